@@ -1,0 +1,46 @@
+"""Surface-wave dispersion curves from an ObsPy Stream and Inventory.
+
+Only the names in `__all__` are public.
+"""
+
+from obspy_dispersion import synthetic
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.curveset import CurveSet
+from obspy_dispersion.core.errors import DispersionError, DispersionWarning
+from obspy_dispersion.core.flags import Flag
+from obspy_dispersion.core.version import VERSION
+from obspy_dispersion.dispatch.measure import measure
+from obspy_dispersion.io.calibration import read_calibration
+from obspy_dispersion.io.curves import read_curves
+from obspy_dispersion.microtremor.cca import cca
+from obspy_dispersion.microtremor.esac import esac
+from obspy_dispersion.microtremor.fk import fk
+from obspy_dispersion.microtremor.spac import spac
+from obspy_dispersion.prepare.equalize import equalize
+from obspy_dispersion.spectra.calibration import Calibration
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+from obspy_dispersion.spectra.engine import cross_spectra
+from obspy_dispersion.spectra.huddle import huddle_calibration
+
+__version__ = VERSION
+
+__all__ = [
+    "Calibration",
+    "CrossSpectra",
+    "CurveSet",
+    "DispersionCurve",
+    "DispersionError",
+    "DispersionWarning",
+    "Flag",
+    "cca",
+    "cross_spectra",
+    "equalize",
+    "esac",
+    "fk",
+    "huddle_calibration",
+    "measure",
+    "read_calibration",
+    "read_curves",
+    "spac",
+    "synthetic",
+]

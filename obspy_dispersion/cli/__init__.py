@@ -1,0 +1,1 @@
+"""The obspy-dispersion command."""

@@ -1,0 +1,1 @@
+"""Errors, stations, geometry, statistics and the result types."""

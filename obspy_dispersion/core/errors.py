@@ -1,0 +1,46 @@
+"""The package's errors and warnings."""
+
+import importlib
+import warnings
+from types import ModuleType
+
+
+class DispersionError(ValueError):
+    """Input that cannot be used. The message names the channel or file, the cause and the remedy."""
+
+
+class UnsuitableError(DispersionError):
+    """The data are sound, but not what this method needs."""
+
+
+class OptionError(DispersionError, TypeError):
+    """An option that is unknown, or has a value that it cannot take."""
+
+
+class FormatError(DispersionError):
+    """A file that cannot be read or written in the format asked for."""
+
+
+class FileAccessError(DispersionError, OSError):
+    """A file that cannot be opened."""
+
+
+class MissingExtraError(DispersionError, ImportError):
+    """An optional dependency that is not installed."""
+
+
+class DispersionWarning(UserWarning):
+    """The result stands, but rests on something that the user should know."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DispersionWarning, stacklevel=3)
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f'{purpose} needs {module}. Install it with: pip install "obspy-dispersion[{extra}]"'
+        ) from error

@@ -1,0 +1,124 @@
+"""The options of the whole package: one name, one check and one meaning each."""
+
+from collections.abc import Callable, Iterable, Mapping
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from obspy import UTCDateTime
+
+from obspy_dispersion.core.curve import WAVES
+from obspy_dispersion.core.errors import OptionError
+
+
+def canonical(name: str) -> str:
+    """A name with letter case and the choice of `-` or `_` taken out."""
+    return str(name).strip().lower().replace("-", "_")
+
+
+def choose(option: str, value: Any, choices: Iterable[str]) -> str:
+    known = {canonical(choice): choice for choice in choices}
+    if canonical(value) not in known:
+        raise OptionError(f"{option} must be one of {', '.join(known.values())}; not {value!r}")
+    return known[canonical(value)]
+
+
+def positive(option: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise OptionError(f"{option} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def whole(option: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
+        raise OptionError(f"{option} must be a whole number, 0 or more, not {value!r}")
+    return int(value)
+
+
+def _fraction(option: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) <= 0.95:
+        raise OptionError(f"{option} is a fraction from 0 to 0.95, not {value!r}")
+    return float(value)
+
+
+def _switch(option: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise OptionError(f"{option} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def _frequencies(option: str, value: Any) -> tuple[float, ...]:
+    values = tuple(sorted({positive(f"each of {option}", item) for item in np.ravel(value).tolist()}))
+    if not values:
+        raise OptionError(f"{option} is empty; give at least one, in Hz")
+    return values
+
+
+def _time(option: str, value: Any) -> UTCDateTime:
+    try:
+        return UTCDateTime(value)
+    except (TypeError, ValueError, OverflowError):
+        raise OptionError(f"{option} must be a time such as 2024-05-01T12:00:00, not {value!r}") from None
+
+
+def _one_of(*choices: str) -> Callable[[str, Any], str]:
+    return lambda option, value: choose(option, value, choices)
+
+
+def _checked_where_used(option: str, value: Any) -> Any:
+    return value
+
+
+CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "fmin": positive,
+    "fmax": positive,
+    "frequencies": _frequencies,
+    "vmin": positive,
+    "vmax": positive,
+    "wave": _one_of(*WAVES),
+    "starttime": _time,
+    "endtime": _time,
+    "response": _switch,
+    "progress": _switch,
+    "calibration": _checked_where_used,
+    "window_length": positive,
+    "overlap": _fraction,
+    "taper": _checked_where_used,
+    "block_length": positive,
+    "screen": _switch,
+    "weighting": _one_of("common", "octave", "whiten", "none"),
+    "noise_correction": _switch,
+    "formula": _one_of("exact", "cho", "yokoi"),
+    "beamformer": _one_of("high-resolution", "conventional"),
+}
+
+BAND_OPTIONS = ("fmin", "fmax", "frequencies", "vmin", "vmax", "wave", "progress")
+RECORD_OPTIONS = ("starttime", "endtime", "response", "calibration")
+
+Options = dict[str, Any]
+
+
+def check_options(caller: str, given: Mapping[str, Any], allowed: Iterable[str]) -> Options:
+    """The options that were given, checked and in their canonical form. None means "choose from the data"."""
+    allowed = sorted(set(allowed))
+    for name in given:
+        if name not in allowed:
+            hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, allowed, 1))
+            raise OptionError(f"{caller} has no option {name!r}.{hint} It takes: {', '.join(allowed)}")
+    options = {name: CHECKS[name](name, value) for name, value in given.items() if value is not None}
+    for low, high in (("fmin", "fmax"), ("vmin", "vmax"), ("starttime", "endtime")):
+        if low in options and high in options and not options[low] < options[high]:
+            raise OptionError(f"{low} ({options[low]}) must be less than {high} ({options[high]})")
+    return options
+
+
+def only(options: Mapping[str, Any], names: Iterable[str]) -> Options:
+    return {name: options[name] for name in names if name in options}
+
+
+def band_limits(options: Options) -> tuple[float | None, float | None]:
+    """The lowest and highest frequency asked for, by `frequencies` or by `fmin` and `fmax`."""
+    if "frequencies" in options:
+        return options["frequencies"][0], options["frequencies"][-1]
+    return options.get("fmin"), options.get("fmax")

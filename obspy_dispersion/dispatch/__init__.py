@@ -1,0 +1,1 @@
+"""Recognise the data, then choose and combine estimators."""

@@ -1,0 +1,22 @@
+"""A huddle calibration as versioned JSON."""
+
+from obspy_dispersion.io.document import dump, encode, load, restore
+from obspy_dispersion.io.files import MEGABYTE, PathName, name_of, parsing, read_bytes, write_bytes
+from obspy_dispersion.spectra.calibration import Calibration, as_calibration
+
+FORMAT_VERSION = 1
+SIZE_LIMIT = 256 * MEGABYTE
+
+
+def write_calibration(calibration: Calibration, path: PathName) -> None:
+    write_bytes(path, dump("calibration", FORMAT_VERSION, {"calibration": encode(calibration._as_setting())}))
+
+
+def read_calibration(path: PathName) -> Calibration:
+    """The calibration that `Calibration.write` or `obspy-dispersion huddle` saved."""
+    with parsing(path, "a calibration"):
+        document = load(read_bytes(path, SIZE_LIMIT), name_of(path), "calibration", FORMAT_VERSION)
+        calibration = as_calibration(restore(document["calibration"]))
+        if calibration is None:
+            raise ValueError("it is empty")
+        return calibration

@@ -1,0 +1,154 @@
+"""Curves as a table: ours for spreadsheets, and users' own."""
+
+import csv
+import io
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.errors import DispersionError, FormatError
+from obspy_dispersion.core.flags import Flag, flag_from_names, flag_names
+from obspy_dispersion.core.sensor import Sensor
+from obspy_dispersion.io.document import require_version
+from obspy_dispersion.io.table import Column, Row, Table, parse_table
+from obspy_dispersion.io.text import decode, guard, parse_number
+
+FORMAT_VERSION = 1
+HEADER = (
+    *("curve", "method", "wave", "kind", "mode", "frequency_hz", "velocity_m_s", "sigma_m_s", "valid", "flags"),
+    *("back_azimuth_deg", "stations", "format_version"),
+)
+NAMES = {
+    "frequency": ("frequency", "freq", "f", "frequencies", "frequenz", "fréquence", "frecuencia", "周波数"),
+    "period": ("period", "per", "t", "periods", "periode", "周期"),
+    "velocity": (
+        *("velocity", "phasevelocity", "groupvelocity", "vel", "phasevel", "groupvel", "v", "c", "u", "vr", "vph"),
+        *("vphase", "vg", "vgroup", "speed", "位相速度"),
+    ),
+    "slowness": ("slowness", "slow"),
+    "sigma": (
+        *("sigma", "error", "err", "std", "stddev", "stdev", "sd", "stderr", "standarderror", "standarddeviation"),
+        *("uncertainty", "velstd", "velocitystd", "velocityerror", "velocitystandarddeviation", "dv", "dc", "du"),
+    ),
+    "back_azimuth": ("backazimuth", "baz"),
+    **{role: (role,) for role in ("curve", "method", "wave", "kind", "mode", "valid", "flags", "stations")},
+    "version": ("formatversion",),
+}
+SPEEDS = {"": 1.0, "m/s": 1.0, "km/s": 1e3, "ft/s": 0.3048}
+SLOWEST_IN_METRES = 15.0  # with no unit given, velocities all below this can only be km/s
+
+
+def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    """Text is guarded against a spreadsheet's formulas, and NaN is an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    for row in rows:
+        cells = (guard(re.sub(r"[\r\n]+", " ", cell)) if isinstance(cell, str) else cell for cell in row)
+        writer.writerow("" if cell != cell else cell for cell in cells)
+    content = text.getvalue()
+    return content.encode("ascii" if content.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
+
+
+def to_csv(curves: Sequence[DispersionCurve]) -> bytes:
+    rows = []
+    for number, curve in enumerate(curves):
+        direction = np.full(len(curve), np.nan) if curve.back_azimuth is None else curve.back_azimuth
+        stations = " ".join(sensor.id for sensor in curve.stations)
+        for index, flags in enumerate(curve.flags):
+            values = (float(column[index]) for column in (curve.frequency, curve.velocity, curve.sigma))
+            label, doubts = (number, curve.method, curve.wave, curve.kind, curve.mode), " ".join(flag_names(flags))
+            rest = (float(direction[index]), stations if index == 0 else "", FORMAT_VERSION)
+            rows.append((*label, *values, int(flags == 0), doubts, *rest))
+    return csv_bytes(HEADER, rows)
+
+
+def _is_header(columns: Mapping[str, Column]) -> bool:
+    return bool({"frequency", "period"} & columns.keys() and {"velocity", "slowness"} & columns.keys())
+
+
+def _is_data(cells: list[str]) -> bool:
+    return len(cells) >= 2 and all(parse_number(cell) is not None for cell in cells)
+
+
+def curve_table(content: bytes, name: str) -> Table:
+    table = parse_table(decode(content, name), name, NAMES, _is_header, _is_data)
+    if table is None or not table.rows:
+        raise FormatError(
+            f"{name}: no dispersion curve found. A table needs the columns frequency (or period) and velocity"
+        )
+    return table
+
+
+def from_csv(content: bytes, name: str) -> list[DispersionCurve]:
+    return table_curves(curve_table(content, name))
+
+
+def table_curves(table: Table) -> list[DispersionCurve]:
+    if not table.columns:
+        raise table.error(
+            table.rows[0],
+            "with no header that names them, the columns could be period or frequency. "
+            "Add one, such as 'frequency [Hz], velocity [m/s], sigma [m/s]'",
+        )
+    groups = defaultdict(list)
+    for row in table.rows:
+        if table.text(row, "version"):
+            require_version(table.name, int(table.number(row, "version")), FORMAT_VERSION)
+        groups[tuple(table.text(row, role) for role in ("curve", "method", "wave", "kind", "mode"))].append(row)
+    return [_curve(table, rows) for rows in groups.values()]
+
+
+def _curve(table: Table, rows: list[Row]) -> DispersionCurve:
+    def column(role: str, *, required: bool = False, positive: bool = True) -> Any:
+        values = np.array([table.number(row, role, required=required) for row in rows])
+        if np.any(bad := values <= 0 if positive else values < 0):
+            raise table.error(rows[int(bad.argmax())], f"{role} must be positive")
+        return values
+
+    if "frequency" in table.columns:
+        frequency = column("frequency", required=True) * table.scale("frequency", {"": 1.0, "hz": 1.0, "1/s": 1.0})
+    else:
+        seconds = dict.fromkeys(("", "s", "sec", "seconds"), 1.0) | {"ms": 1e-3}
+        frequency = 1 / (column("period", required=True) * table.scale("period", seconds))
+    sigma, unit = column("sigma", positive=False), table.columns.get("sigma", Column(0, "", "")).unit
+    if "velocity" in table.columns:
+        velocity, scale = column("velocity"), table.scale("velocity", SPEEDS)
+        if not table.columns["velocity"].unit and not np.any(velocity >= SLOWEST_IN_METRES):
+            scale = SPEEDS["km/s"]
+        velocity = velocity * scale
+    else:
+        slowness, per_metre = column("slowness"), {"s/m": 1.0, "s/km": 1e-3}
+        velocity = 1 / (slowness * table.scale("slowness", per_metre | {"": 1e-3 if np.any(slowness > 0.07) else 1.0}))
+        scale = velocity / slowness
+        unit = "" if unit == table.columns["slowness"].unit else unit
+    sigma = sigma * (velocity / 100 if unit == "%" else table.scale("sigma", SPEEDS) if unit else scale)
+    title = table.columns.get("velocity", Column(0, "", "")).title.lower()
+    wave, kind = (table.text(rows[0], role).lower() for role in ("wave", "kind"))
+    direction = np.array([table.number(row, "back_azimuth", required=False) for row in rows])
+    try:
+        return DispersionCurve(
+            frequency,
+            velocity,
+            sigma,
+            kind=kind or ("group" if re.match(r"\W*(group|u\b|u_|vg)", title) else "phase"),
+            wave={"": "rayleigh", "r": "rayleigh", "l": "love"}.get(wave, wave),
+            mode=int(np.nan_to_num(table.number(rows[0], "mode", required=False))),
+            flags=np.array([_flags(table, row) for row in rows]),
+            method=table.text(rows[0], "method") or "user",
+            stations=tuple(map(Sensor, max((table.text(row, "stations") for row in rows), key=len).split())),
+            back_azimuth=direction if np.isfinite(direction).any() else None,
+        )
+    except DispersionError as error:
+        raise error if isinstance(error, FormatError) else table.error(rows[0], str(error)) from None
+
+
+def _flags(table: Table, row: Row) -> int:
+    flags = flag_from_names(re.findall(r"[A-Z_]+", table.text(row, "flags").upper()))
+    return flags or (
+        int(Flag.EXCLUDED) if table.text(row, "valid").lower() in ("0", "0.0", "0,0", "false", "no") else 0
+    )

@@ -1,0 +1,39 @@
+"""Curves as versioned JSON, which keeps everything that they hold."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.flags import flag_from_names, flag_names
+from obspy_dispersion.core.sensor import Sensor
+from obspy_dispersion.io.document import dump, encode, load, numbers, restore
+
+FORMAT_VERSION = 1
+COLUMNS = ("frequency", "velocity", "sigma", "back_azimuth")
+
+
+def encode_curve(curve: DispersionCurve) -> dict[str, Any]:
+    contents = curve._contents()
+    columns = {name: None if (values := contents.pop(name)) is None else numbers(values) for name in COLUMNS}
+    flags = [flag_names(value) for value in contents.pop("flags")]
+    return {**columns, "flags": flags, **encode(contents)}
+
+
+def restore_curve(record: Mapping[str, Any]) -> DispersionCurve:
+    contents = restore({name: value for name, value in record.items() if name not in (*COLUMNS, "flags")})
+    columns: Any = {name: None if record[name] is None else np.array(record[name], float) for name in COLUMNS}
+    if not all(isinstance(sensor, Sensor) for sensor in contents["stations"]):
+        raise ValueError("a station is not described")
+    if not all(isinstance(contents[name], Mapping) for name in ("settings", "rejected")):
+        raise ValueError("settings and rejected must be objects")
+    return DispersionCurve(**columns, flags=np.array([flag_from_names(names) for names in record["flags"]]), **contents)
+
+
+def to_json(curves: Sequence[DispersionCurve]) -> bytes:
+    return dump("curves", FORMAT_VERSION, {"curves": [encode_curve(curve) for curve in curves]})
+
+
+def from_json(content: bytes, name: str) -> list[DispersionCurve]:
+    return [restore_curve(record) for record in load(content, name, "curves", FORMAT_VERSION)["curves"]]

@@ -1,0 +1,103 @@
+"""Versioned JSON, the container of our own formats. It is strict JSON: NaN and infinity are spelled out."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from obspy import UTCDateTime
+
+from obspy_dispersion.core.arrays import FrozenDict
+from obspy_dispersion.core.diagnostics import Diagnostics
+from obspy_dispersion.core.errors import FormatError
+from obspy_dispersion.core.sensor import Sensor, Source
+from obspy_dispersion.core.version import VERSION
+from obspy_dispersion.io.files import MEGABYTE
+from obspy_dispersion.io.text import decode
+
+SIZE_LIMIT = 2048 * MEGABYTE
+DEEPEST = 32
+RECORDS: dict[str, type] = {"Sensor": Sensor, "Source": Source}
+
+
+def numbers(array: Any) -> list[Any]:
+    """A flat list, with null for NaN. float32 keeps the short digits that identify it."""
+    flat = np.ravel(array)
+    if flat.dtype.kind != "f":
+        return list(flat.tolist())
+    values = (flat.astype(str).astype(float) if flat.dtype == np.float32 else flat).astype(object)
+    values[np.isinf(flat)] = flat[np.isinf(flat)].astype(str)
+    values[np.isnan(flat)] = None
+    return list(values.tolist())
+
+
+def encode(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        parts = np.stack([value.real, value.imag], axis=-1) if value.dtype.kind == "c" else value
+        return {"$array": value.dtype.name, "shape": list(value.shape), "values": numbers(parts)}
+    if isinstance(value, UTCDateTime):
+        return {"$time": str(value), "ns": value.ns}
+    if isinstance(value, Diagnostics | Sensor | Source):
+        contents = {field.name: getattr(value, field.name) for field in fields(value)}  # type: ignore[arg-type]
+        return {"$type": type(value).__name__} | encode(contents)
+    if isinstance(value, Mapping):
+        # A user's key that starts with $ gets another, so that it is not taken for one of ours.
+        return {"$" * str(key).startswith("$") + str(key): encode(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [encode(item) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return {"$float": str(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise FormatError(f"a {type(value).__name__} cannot be saved; results may hold numbers, text, times and arrays")
+
+
+def restore(value: Any, depth: int = 0) -> Any:
+    if depth > DEEPEST:
+        raise ValueError(f"nested more than {DEEPEST} deep")
+    if isinstance(value, list):
+        return tuple(restore(item, depth + 1) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if "$array" in value:
+        dtype = np.dtype(value["$array"])
+        if dtype.kind not in "biufc":
+            raise ValueError(f"an array of {dtype}")
+        flat = np.array(value["values"], np.zeros(0, dtype).real.dtype)
+        return flat.view(dtype).reshape(value["shape"])
+    if "$time" in value:
+        return UTCDateTime(ns=int(value["ns"]))
+    if "$float" in value:
+        return float(value["$float"])
+    contents = {key.removeprefix("$"): restore(item, depth + 1) for key, item in value.items() if key != "$type"}
+    name = value.get("$type")
+    if name in RECORDS:
+        return RECORDS[name](**contents)
+    kind: Any = Diagnostics.types.get(name) if name else None
+    # Diagnostics may change between releases. Those of another release open whole, as a mapping.
+    return (
+        kind(**contents) if kind and contents.keys() == {field.name for field in fields(kind)} else FrozenDict(contents)
+    )
+
+
+def dump(kind: str, version: int, body: Mapping[str, Any]) -> bytes:
+    """`body` is encoded already."""
+    head = {"format": f"obspy-dispersion {kind}", "version": version, "written_by": VERSION}
+    return (json.dumps(head | dict(body), allow_nan=False, separators=(",", ":")) + "\n").encode()
+
+
+def load(content: bytes, name: str, kind: str, version: int) -> dict[str, Any]:
+    document = json.loads(decode(content, name))
+    found = document.get("format") if isinstance(document, dict) else None
+    if found != f"obspy-dispersion {kind}":
+        raise FormatError(f"{name}: holds {found or 'JSON of another program'}, not obspy-dispersion {kind}")
+    require_version(name, document["version"], version)
+    return dict(document)
+
+
+def require_version(name: str, found: Any, known: int) -> None:
+    if type(found) is not int or not 1 <= found <= known:
+        raise FormatError(
+            f"{name}: format version {found!r}; this release reads up to {known}. Upgrade obspy-dispersion"
+        )

@@ -1,0 +1,78 @@
+"""Read files within a size limit, and write them whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import IO, Any
+
+from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError
+
+PathName = str | PathLike[str]
+MEGABYTE = 2**20
+
+
+def name_of(source: Any) -> str:
+    return os.fspath(source) if isinstance(source, str | PathLike) else str(getattr(source, "name", "the file"))
+
+
+def read_start(source: Any, size: int) -> bytes:
+    """Up to `size` bytes from a path or an open file."""
+    try:
+        if hasattr(source, "read"):
+            content = source.read(size)
+            return content.encode() if isinstance(content, str) else bytes(content)
+        with open(os.fspath(source), "rb") as file:
+            return file.read(min(size, os.fstat(file.fileno()).st_size or size))
+    except OSError as error:
+        raise FileAccessError(
+            f"{name_of(source)}: cannot be read ({error.strerror or error}). Check the path"
+        ) from error
+
+
+def read_bytes(source: Any, limit: int) -> bytes:
+    too_large = isinstance(source, str | PathLike) and os.path.isfile(source) and os.path.getsize(source) > limit
+    if too_large or len(content := read_start(source, limit + 1)) > limit:
+        raise FormatError(f"{name_of(source)}: larger than the {limit // MEGABYTE} MB that such a file may have")
+    return content
+
+
+@contextmanager
+def atomic(path: PathName) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete."""
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+    try:
+        with open(partial, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, target)
+    except DispersionError:
+        raise
+    except OSError as error:
+        raise FileAccessError(f"{path}: cannot be written ({error.strerror or error}). Check the folder") from error
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def write_bytes(path: PathName, content: bytes) -> None:
+    with atomic(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def parsing(source: Any, what: str) -> Iterator[None]:
+    """Whatever a damaged file makes a parser raise becomes a FormatError that names the file."""
+    try:
+        yield
+    except (FormatError, FileAccessError):
+        raise
+    except DispersionError as error:
+        raise FormatError(f"{name_of(source)}: {error}") from error
+    except Exception as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200] or type(error).__name__
+        raise FormatError(f"{name_of(source)}: damaged, or not {what} ({cause})") from error

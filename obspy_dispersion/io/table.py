@@ -1,0 +1,161 @@
+"""The one table reader: stations and curves, from spreadsheets, GPS units and editors."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from obspy_dispersion.core.errors import FormatError
+from obspy_dispersion.io.text import lines_of, parse_number, unguard
+
+DELIMITERS = ("\t", ";", ",", "|", " ")
+COMMENT_MARKS = ("#", "%", "//", "!")
+HEADER_LINES = 200  # a header further down than this is not looked for
+LONGEST_LINE = 100_000
+MISSING = ("", "nan", "na", "n/a", "#n/a", "-", "--", "null", "none")
+UNIT_WORDS = r"km/s(?:ec)?|m/s(?:ec)?|s/km|s/m|ft/s|km[_ ]s|m[_ ]s|kmps|mps|km|cm|mm|m|met(?:er|re)s?|ft|feet|deg(?:rees?)?|dd|hz|ms|s|sec|%"
+
+
+class Column(NamedTuple):
+    index: int  # type: ignore[assignment]
+    unit: str
+    title: str
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    columns: dict[str, Column]  # by role; empty if the file has no header
+    rows: list[Row]
+    preamble: str  # titles and comments
+
+    def error(self, row: Row | None, cause: str) -> FormatError:
+        return FormatError(f"{self.name}{f', line {row.line}' if row else ''}: {cause}")
+
+    def text(self, row: Row, role: str) -> str:
+        column = self.columns.get(role)
+        return unguard(row.cells[column.index]) if column and column.index < len(row.cells) else ""
+
+    def number(self, row: Row, role: str, *, required: bool = True) -> float:
+        """NaN for an empty cell that is not required."""
+        cell = self.text(row, role)
+        value = parse_number(cell)
+        if value is None and (required or cell.lower() not in MISSING):
+            raise self.error(row, f"{role} must be a number, not {cell[:40]!r}" if cell else f"{role} is missing")
+        return float("nan") if value is None else value
+
+    def scale(self, role: str, units: Mapping[str, float]) -> float:
+        """The factor that brings a column to SI."""
+        column = self.columns.get(role, Column(0, "", ""))
+        if column.unit not in units:
+            known = ", ".join(filter(None, units))
+            raise self.error(None, f"column {column.title!r} is in {column.unit!r}; {role} may be in {known}")
+        return units[column.unit]
+
+
+def split_title(title: str) -> tuple[str, str]:
+    """A column's name, as bare letters and digits, and its unit: 'X [m]', 'x (m)' and 'x_m' are all x in m."""
+    text = unicodedata.normalize("NFKC", title).strip().lower().replace("°", " deg")
+    match = re.fullmatch(r"(.+?)\s*[(\[{]\s*(.*?)\s*[)\]}]", text) or re.fullmatch(
+        rf"(.+?)(?: in |[\s_/,.-]+)({UNIT_WORDS})", text
+    )
+    name, unit = match.groups() if match else (text, "")
+    unit = re.sub(r"^(k?m)(?:[_ ]s|ps|/sec|[ .]?s\^?[-−]1)$", r"\1/s", unit)
+    return re.sub(r"[\W_]", "", name), unit
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        # A unit in brackets belongs to the word before it.
+        words = re.findall(r'"[^"]*"|[^\s"]+(?:\s+[(\[][^)\]]*[)\]])?', line)
+        return [word.strip('"').strip() for word in words]
+    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+
+
+def _roles(cells: list[str], names: Mapping[str, tuple[str, ...]]) -> dict[str, Column]:
+    """Each role's column. Where several could serve, the one with the name listed first."""
+    titles = [split_title(cell[:100]) for cell in cells]
+    columns = {}
+    for role, aliases in names.items():
+        found = [(aliases.index(name), index) for index, (name, _) in enumerate(titles) if name in aliases]
+        if found:
+            index = min(found)[1]
+            columns[role] = Column(index, titles[index][1], cells[index])
+    return columns
+
+
+def _rows(lines: list[str], first: int, delimiter: str) -> Iterator[Row]:
+    """A quoted cell may hold line breaks."""
+    number = first
+    while number < len(lines):
+        line, start, number = lines[number], number, number + 1
+        if _is_comment(line):
+            continue
+        if delimiter != " " and re.search(rf'(^|{re.escape(delimiter)})"([^"]|"")*$', line) and line.count('"') % 2:
+            end = next((at for at in range(number, min(number + 20, len(lines))) if lines[at].count('"') % 2), None)
+            if end is not None:
+                line, number = " ".join(lines[start : end + 1]), end + 1
+        if cells := _cells(line[:LONGEST_LINE], delimiter):
+            yield Row(start + 1, cells)
+
+
+def parse_table(
+    text: str,
+    name: str,
+    names: Mapping[str, tuple[str, ...]],
+    is_header: Callable[[Mapping[str, Column]], bool],
+    is_data: Callable[[list[str]], bool],
+) -> Table | None:
+    """The table under the first header that `is_header` accepts, or else from the first row that `is_data` does.
+
+    `names` gives the column names of each role. None if the text holds no such table.
+    """
+    lines = lines_of(text)
+    if any(len(line) > LONGEST_LINE for line in lines):
+        return None
+    start = lines[:HEADER_LINES]
+    for number, line in enumerate(start):
+        bare = re.sub(r'^\s*("?)(?:#+|%|//|!)[ ]*(?![,;\t|])', r"\1", line)
+        for delimiter in DELIMITERS:
+            header = _cells(bare, delimiter)
+            if is_header(columns := _roles(header, names)):
+                rows = [row for row in _rows(lines, number + 1, delimiter) if row.cells != header]
+                # A title can read like a header; a real one has numbers under it.
+                if not rows or any(parse_number(cell) is not None for row in rows[:2] for cell in row.cells):
+                    if rows and is_header(_roles(rows[0].cells, names)):
+                        break
+                    return _with_units(Table(name, columns, rows, "\n".join(lines[: number + 1])), len(header))
+    for number, line in enumerate(start):
+        for delimiter in () if _is_comment(line) else DELIMITERS:
+            if is_data(_cells(line, delimiter)):
+                return Table(name, {}, list(_rows(lines, number, delimiter)), "\n".join(lines[:number]))
+    return None
+
+
+def _with_units(table: Table, width: int) -> Table:
+    """Take in a row of units, or drop a rule, under the header. Refuse rows that have spilled into extra cells."""
+    rows, columns = table.rows, dict(table.columns)
+    if rows and all(re.fullmatch(rf"[(\[]?({UNIT_WORDS}|°|[-=:]*)[)\]]?", cell.lower()) for cell in rows[0].cells):
+        for role, column in table.columns.items():
+            unit = table.text(rows[0], role).lower().strip("()[]-=:").replace("°", "deg")
+            columns[role] = column._replace(unit=unit or column.unit)
+        rows = rows[1:]
+    for row in rows:
+        if len(row.cells) > width and parse_number(row.cells[width]) is not None:
+            cause = f"{len(row.cells)} cells under a header of {width}. Are there decimal commas, or spaces in a name?"
+            raise table.error(row, cause)
+    return Table(table.name, columns, rows, table.preamble)

@@ -1,0 +1,1 @@
+"""Phase velocity from ambient noise on an array."""

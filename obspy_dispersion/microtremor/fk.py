@@ -1,0 +1,154 @@
+"""Frequency-wavenumber beamforming."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from obspy import Inventory, Stream
+from scipy.special import j0
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.diagnostics import Diagnostics
+from obspy_dispersion.core.errors import UnsuitableError
+from obspy_dispersion.core.flags import Flag, flag_where
+from obspy_dispersion.core.options import check_options
+from obspy_dispersion.core.robust import ratio
+from obspy_dispersion.microtremor.pairs import hermitian, overlapping, pairs_of, require_vertical
+from obspy_dispersion.microtremor.validity import allowed_wavenumbers, follow_ridge, judge
+from obspy_dispersion.picking.beam import array_limits, beam_matrix, beam_power, steering
+from obspy_dispersion.picking.jackknife import jackknife_error
+from obspy_dispersion.picking.ridge import best_rival, refine_peak
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+from obspy_dispersion.spectra.source import NOISE_OPTIONS, NoiseField, noise_field
+
+FK_OPTIONS = (*NOISE_OPTIONS, "beamformer")
+GRID_STEP = 0.025  # in ln k
+AZIMUTHS = np.radians(np.arange(0, 360, 3.0))
+LARGEST_KD = 60.0  # wavenumber times aperture, past which the beam is narrower than this grid
+RIVAL_HEIGHT = 0.85  # of the peak's power
+LEAST_SIGNIFICANCE = 6.0  # standard deviations of the beam of unrelated noise, as thousands of beams are tried
+MOST_SENSORS = 64
+THIN = 0.15  # width over length of a layout that is in effect a line
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FkDiagnostics(Diagnostics):
+    wavenumber: Array  # (column,) rad/m
+    image: Array  # (frequency, column) the best beam in any direction, against the row's peak
+    azimuth: Array  # (direction,) degrees
+    azimuth_image: Array  # (frequency, direction) the beam at the picked wavenumber
+    relative_power: Array  # (frequency,) share of the power in the conventional beam at the pick
+    resolution_limit: float  # rad/m; half-width of the array's response at half its height
+    aliasing_limit: float  # rad/m; where a side lobe reaches half height
+    wavelength_limits: tuple[float, float]
+
+
+def fk(stream: Stream | CrossSpectra, inventory: Inventory | None = None, **options: Any) -> DispersionCurve:
+    """Rayleigh phase velocity and back azimuth from the peak of the beam over horizontal wavenumber.
+
+    With s the plane wave's phases and C the coherence matrix, `beamformer="high-resolution"` (the default) is
+    Capon's 1 / sᴴC⁻¹s, and "conventional" is sᴴCs. Takes the noise options of docs/api.md.
+
+    >>> import obspy_dispersion as od
+    >>> curve = od.fk(*od.synthetic.noise(od.synthetic.ring(20, 7), 300, back_azimuth=120), frequencies=[8])
+    >>> curve.velocity.round(-1).tolist(), curve.back_azimuth.round().tolist()
+    ([300.0], [120.0])
+    """
+    return fk_curve(noise_field(stream, inventory, check_options("fk", options, FK_OPTIONS)))
+
+
+def fk_curve(field: NoiseField) -> DispersionCurve:
+    require_vertical(field, "fk")
+    field.require(3, "fk")
+    used = np.sort(np.argsort(np.linalg.norm(field.xy - np.median(field.xy, axis=0), axis=1))[:MOST_SENSORS])
+    xy, pairs = field.xy[used], pairs_of(field, used)
+    length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
+    if width < THIN * length:
+        raise UnsuitableError("fk needs sensors spread in two directions, and these lie along a line. Use esac")
+    if not overlapping(field, pairs).all():
+        raise UnsuitableError("fk needs all sensors to record at the same time. Use esac, or set starttime and endtime")
+    beamformer = field.options.get("beamformer", "high-resolution")
+    sharp = beamformer == "high-resolution"
+    coherence = pairs.coherence(field)
+    matrices = hermitian(coherence.values, used.size)
+    resolution, aliasing = array_limits(xy)
+    aliasing = min(aliasing, LARGEST_KD / pairs.distance.max())
+    wavenumbers = np.exp(np.arange(np.log(resolution / 4), np.log(1.5 * aliasing), GRID_STEP))
+    vectors = steering(xy, wavenumbers[:, None], AZIMUTHS)
+    allowed = allowed_wavenumbers(field, wavenumbers)
+    beams = _scan(matrices[0], vectors, allowed, sharp)
+    image = ratio(beams.max(axis=2), beams.max(axis=(1, 2))[:, None], 0)
+    strength = np.minimum(np.mean(np.abs(coherence.values[0]), axis=1) * np.sqrt(coherence.samples) / 3, 1)
+    column = follow_ridge(image * strength[:, None] + 1e-6 * image, field.frequency, GRID_STEP)
+    rows = np.arange(column.size)
+    around = beams[rows, column]
+    log_k, azimuth = _zoom(matrices, xy, np.log(wavenumbers[column]), AZIMUTHS[around.argmax(axis=1)], sharp)
+    wavenumber = np.exp(log_k[0])
+    power = beam_power(beam_matrix(matrices[0], False), steering(xy, wavenumber, azimuth[0])[:, None], False)[:, 0]
+    # What is not in the peak may come from all sides, and then shifts it as it does for even noise.
+    shift = _even_noise_shift(xy, wavenumber, vectors[:, ::2], wavenumbers, sharp) * np.sqrt(np.clip(1 - power, 0, 1))
+    error = np.sqrt(jackknife_error(log_k[1:]) ** 2 + shift**2 + _direction_spread(beams, column) ** 2)
+    chance = np.sqrt(ratio(1, coherence.samples, np.inf)) / used.size
+    flags = (
+        flag_where(wavenumber < resolution, Flag.LONG_WAVELENGTH)
+        | flag_where(wavenumber > aliasing, Flag.ALIASED)
+        | flag_where(power < 1 / used.size + LEAST_SIGNIFICANCE * chance, Flag.LOW_COHERENCE)
+        | flag_where(best_rival(image, column, 0.15 / GRID_STEP) > RIVAL_HEIGHT * image[rows, column], Flag.AMBIGUOUS)
+    )
+    diagnostics = FkDiagnostics(
+        wavenumber=wavenumbers,
+        image=image.astype(np.float32),
+        azimuth=np.degrees(AZIMUTHS),
+        azimuth_image=ratio(around, around.max(axis=1, keepdims=True), 0).astype(np.float32),
+        relative_power=power,
+        resolution_limit=resolution,
+        aliasing_limit=aliasing,
+        wavelength_limits=(2 * np.pi / aliasing, 2 * np.pi / resolution),
+    )
+    points = judge(field, wavenumber, error, flags, float(np.median(pairs.distance)))
+    back_azimuth = np.degrees(azimuth[0]) % 360
+    return field.curve(
+        "fk", points, used, {"beamformer": beamformer}, back_azimuth=back_azimuth, diagnostics=diagnostics
+    )
+
+
+def _scan(coherence: Array, vectors: Array, allowed: Array, sharp: bool) -> Array:
+    """Beam power (frequency, wavenumber, direction), zero where it is not allowed."""
+    beams = np.zeros((len(coherence), *vectors.shape[:2]), np.float32)
+    for row, matrix in enumerate(beam_matrix(coherence, sharp)):
+        if (inside := np.flatnonzero(allowed[row])).size:
+            part = slice(inside[0], inside[-1] + 1)
+            beams[row, part] = beam_power(matrix, vectors[part].reshape(-1, len(matrix)), sharp).reshape(
+                inside.size, -1
+            )
+    return beams
+
+
+def _zoom(coherence: Array, xy: Array, log_k: Array, azimuth: Array, sharp: bool) -> tuple[Array, Array]:
+    """Each replicate's peak near the grid's, on finer and finer grids."""
+    matrices = beam_matrix(coherence, sharp)
+    log_k, azimuth = (np.broadcast_to(values, coherence.shape[:2]) for values in (log_k, azimuth))
+    outward, sideways = (grid.ravel() for grid in np.meshgrid(np.arange(-2, 3), np.arange(-2, 3)))
+    for step in GRID_STEP * np.array([1, 1, 0.4, 0.16, 0.06, 0.025]):
+        trials = log_k[..., None] + step * outward, azimuth[..., None] + 2 * step * sideways
+        best = beam_power(matrices, steering(xy, np.exp(trials[0]), trials[1]), sharp).argmax(axis=2)[..., None]
+        log_k, azimuth = (np.take_along_axis(trial, best, 2)[..., 0] for trial in trials)
+    return log_k, azimuth
+
+
+def _even_noise_shift(xy: Array, wavenumber: Array, vectors: Array, grid: Array, sharp: bool) -> Array:
+    """How far, in ln k, this beamformer misses waves of these wavenumbers that come from all sides."""
+    even = j0(wavenumber[:, None, None] * np.linalg.norm(xy[:, None] - xy, axis=2))
+    near = np.abs(np.log(grid / wavenumber[:, None])) < 0.4
+    image = _scan(0.9 * even + 0.1 * np.eye(len(xy)), vectors, near, sharp).max(axis=2)
+    return np.abs(np.log(grid[0] / wavenumber) + GRID_STEP * refine_peak(image, image.argmax(axis=1)))
+
+
+def _direction_spread(beams: Array, column: Array) -> Array:
+    """The rms difference in ln k between the pick and the peaks in the other strong directions."""
+    offsets = np.arange(-8, 9)
+    near = beams[np.arange(len(beams))[:, None], np.clip(column[:, None] + offsets, 0, beams.shape[1] - 1)]
+    height = near.max(axis=1)
+    weight = np.maximum(height - 0.7 * height.max(axis=1, keepdims=True), 0)
+    return GRID_STEP * np.sqrt(ratio(np.sum(weight * offsets[near.argmax(axis=1)] ** 2, axis=1), weight.sum(axis=1), 0))

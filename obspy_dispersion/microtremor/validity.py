@@ -1,0 +1,52 @@
+"""What the array estimators share in picking and in judging their points."""
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.combine import Points
+from obspy_dispersion.core.flags import Flag, flag_where
+from obspy_dispersion.core.robust import running_median
+from obspy_dispersion.core.scales import FASTEST, SLOWEST
+from obspy_dispersion.picking.ridge import climb, connected, track_ridge
+from obspy_dispersion.spectra.source import NoiseField
+
+LARGEST_ERROR = 0.1  # relative; past this a point says little, and its error is no longer linear
+SMALLEST_ERROR = 0.002  # what averaging over a band does to a steep curve
+# d ln k / d ln f is c/U: a little under 1 over a stiff crust, and up to 4 at the Airy phase of soft ground.
+WAVENUMBER_SLOPES = (0.5, 4.0)
+SHORTEST_STRETCH = 0.2  # in ln f; neighbouring points share data, so chance alone makes shorter stretches
+JUMP_COST = 3.0  # rows of a perfect fit, for each factor e in wavenumber
+
+
+def allowed_wavenumbers(field: NoiseField, wavenumber: Array) -> Array:
+    """True for each (frequency, wavenumber) within the velocity range."""
+    velocity = 2 * np.pi * field.frequency[:, None] / wavenumber
+    return (velocity >= field.options.get("vmin", SLOWEST)) & (velocity <= field.options.get("vmax", FASTEST))
+
+
+def follow_ridge(image: Array, frequency: Array, step: float) -> Array:
+    """The peak of each row on the best continuous ridge. Columns are `step` apart in ln k."""
+    columns = np.diff(np.log(frequency)) / step
+    low, high = WAVENUMBER_SLOPES
+    return climb(image, track_ridge(image, columns * (high - low) / 2, JUMP_COST * step, columns * (high + low) / 2))
+
+
+def judge(field: NoiseField, wavenumber: Array, error: Array, flags: Array, length: float) -> Points:
+    """Points from wavenumbers and their relative errors. `length` is the typical separation of the sensors."""
+    frequency = field.frequency
+    velocity = 2 * np.pi * frequency / wavenumber
+    # An error from a dozen replicates is itself noisy: one that is low by chance takes its neighbours' size.
+    error = np.fmax(error, np.where(np.isfinite(error), np.minimum(running_median(error, 2), 2 * error), np.nan))
+    error = np.sqrt(error**2 + SMALLEST_ERROR**2 + (field.spectra._position_error / length) ** 2)
+    outside = (velocity < field.options.get("vmin", SLOWEST)) | (velocity > field.options.get("vmax", FASTEST))
+    flags = flags | flag_where(outside, Flag.OUT_OF_RANGE) | flag_where(np.isnan(velocity), Flag.NO_MEASUREMENT)
+    flags |= flag_where(~(error <= LARGEST_ERROR) & np.isfinite(velocity), Flag.UNCERTAIN)
+    return continuous(frequency, Points(velocity, error * velocity, flags))
+
+
+def continuous(frequency: Array, points: Points, shortest: float = SHORTEST_STRETCH) -> Points:
+    """Flag the valid points that do not belong to one smooth curve."""
+    valid = points.flags == 0
+    log_wavenumber, error = np.log(frequency / points.velocity), points.sigma / points.velocity
+    kept = connected(np.log(frequency), log_wavenumber, error, valid, WAVENUMBER_SLOPES, shortest)
+    return points._replace(flags=points.flags | flag_where(valid & ~kept, Flag.JUMP))

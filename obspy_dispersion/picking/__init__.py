@@ -1,0 +1,1 @@
+"""The numerics that estimators share, free of ObsPy."""

@@ -1,0 +1,46 @@
+"""Beam power of a coherence matrix over horizontal wavenumber."""
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+
+LOADING = 0.03  # added to the diagonal; it keeps small errors in the positions from cancelling the signal
+
+
+def steering(xy: Array, wavenumber: Array, back_azimuth: Array) -> Array:
+    """Unit vectors (..., sensor) for plane waves; `wavenumber` and `back_azimuth` (radians) broadcast."""
+    toward = np.stack([wavenumber * np.sin(back_azimuth), wavenumber * np.cos(back_azimuth)], axis=-1)
+    phase = (toward @ (xy - xy.mean(axis=0)).T).astype(np.float32)
+    return (np.cos(phase) - 1j * np.sin(phase)) / np.float32(np.sqrt(len(xy)))
+
+
+def beam_matrix(coherence: Array, high_resolution: bool) -> Array:
+    """The matrix that `beam_power` takes: the coherence, or for Capon's beam its loaded inverse."""
+    if not high_resolution:
+        return coherence.astype(np.complex64)
+    values, vectors = np.linalg.eigh(coherence)
+    scaled = vectors / (np.maximum(values, 0) + LOADING)[..., None, :]
+    return (scaled @ vectors.conj().swapaxes(-1, -2)).astype(np.complex64)
+
+
+def beam_power(matrix: Array, vectors: Array, high_resolution: bool) -> Array:
+    """sᴴCs, or Capon's 1 / sᴴC⁻¹s, for `vectors` (..., trial, sensor); about 1 for one plane wave."""
+    product = vectors @ matrix.swapaxes(-1, -2)
+    form = np.einsum(
+        "...n,...n->...", product.view(np.float32), np.broadcast_to(vectors, product.shape).view(np.float32)
+    )
+    return (1 / form if high_resolution else form) / vectors.shape[-1]
+
+
+def array_limits(xy: Array) -> tuple[float, float]:
+    """From the array's response to a vertical wave, in rad/m: the half-width of the central peak at half its
+    height, in the worst direction, and where a side lobe first reaches that height."""
+    distance = np.linalg.norm(xy[:, None] - xy, axis=-1)
+    top = min(4 * np.pi / distance[distance > 0].min(), 200 / distance.max())
+    wavenumber = np.arange(0, top, 0.15 / distance.max())
+    vectors = steering(xy, wavenumber[:, None], np.radians(np.arange(0, 180, 2.0)))
+    high = np.abs(vectors.sum(axis=-1)) ** 2 / len(xy) >= 0.5
+    central = np.cumprod(high, axis=0).astype(bool)
+    lobes = np.flatnonzero((high & ~central).any(axis=1))
+    width = np.inf if central[-1].any() else wavenumber[central.sum(axis=0).max()]
+    return float(width), float(wavenumber[lobes[0]] if lobes.size else top)

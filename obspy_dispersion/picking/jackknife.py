@@ -1,0 +1,21 @@
+"""The delete-one jackknife, over time blocks or over stations."""
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.robust import ratio
+
+
+def with_replicates(blocks: Array) -> Array:
+    """Sums over the first axis: the total first, then the total without each block in turn."""
+    total = blocks.sum(axis=0, keepdims=True)
+    return np.concatenate([total, total - blocks]) if len(blocks) > 1 else total
+
+
+def jackknife_error(replicates: Array) -> Array:
+    """The standard error from delete-one estimates along the first axis; NaN with fewer than three."""
+    known = np.isfinite(replicates)
+    count = known.sum(axis=0)
+    values = np.where(known, replicates, 0)
+    squares = np.sum(known * np.abs(values - ratio(values.sum(axis=0), count, 0)) ** 2, axis=0)
+    return np.where(count >= 3, np.sqrt(ratio(squares * (count - 1), count, 0)), np.nan)

@@ -1,0 +1,88 @@
+"""The one ridge tracker: the best continuous path through an image, and the peaks along it."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.robust import ratio, runs
+
+
+def track_ridge(image: Array, slack: Array | float, cost: float, drift: Array | float = 0.0) -> Array:
+    """A column for each row, maximising the sum of `image` along the path (Viterbi's algorithm).
+
+    From one row to the next the path moves by `drift` ± `slack` columns for free, and pays `cost` for each
+    column beyond. Both may differ from step to step.
+    """
+    rows, size = image.shape
+    slacks, drifts = (np.rint(np.broadcast_to(value, max(rows - 1, 0))).astype(int) for value in (slack, drift))
+    columns = np.arange(size)
+    toll = cost * columns
+    best = np.array(image, float)
+    for row in range(1, rows):
+        near = maximum_filter1d(best[row - 1], 2 * slacks[row - 1] + 1, mode="nearest")
+        from_left = np.maximum.accumulate(near + toll) - toll
+        from_right = np.maximum.accumulate((near - toll)[::-1])[::-1] + toll
+        best[row] += np.maximum(from_left, from_right)[np.clip(columns - drifts[row - 1], 0, size - 1)]
+    path = np.full(rows, best[-1].argmax())
+    for row in range(rows - 2, -1, -1):
+        excess = np.abs(np.clip(path[row + 1] - drifts[row], 0, size - 1) - columns) - slacks[row]
+        path[row] = np.argmax(best[row] - cost * np.maximum(excess, 0))
+    return path
+
+
+def local_maxima(image: Array) -> Array:
+    """True at each peak along the last axis, the edges included."""
+    edge = np.full((*image.shape[:-1], 1), -np.inf)
+    padded = np.concatenate([edge, image, edge], axis=-1)
+    return (image > padded[..., :-2]) & (image >= padded[..., 2:])
+
+
+def climb(image: Array, start: Array) -> Array:
+    """In each row, the peak that is reached by going uphill from `start`."""
+    rows, columns = np.arange(len(image)), np.arange(image.shape[1])
+    peaks, start = local_maxima(image), start[:, None]
+    right = np.where(peaks & (columns >= start), columns, columns[-1]).min(axis=1)
+    left = np.where(peaks & (columns <= start), columns, 0).max(axis=1)
+    rising = image[rows, np.minimum(start[:, 0] + 1, columns[-1])] > image[rows, start[:, 0]]
+    return np.where(rising, right, left)
+
+
+def refine_peak(image: Array, column: Array) -> Array:
+    """The fractional column of each row's peak, from the parabola through it and its neighbours."""
+    rows, inner = np.arange(len(image)), np.clip(column, 1, image.shape[1] - 2)
+    before, at, after = (image[rows, inner + step] for step in (-1, 0, 1))
+    shift = np.clip(ratio(after - before, 2 * (2 * at - before - after), 0), -1, 1)
+    return column + np.where(inner == column, shift, 0)
+
+
+def best_rival(image: Array, column: Array, apart: Array | float) -> Array:
+    """The height of each row's best other peak, more than `apart` columns away; -inf if there is none."""
+    distant = np.abs(np.arange(image.shape[1]) - column[:, None]) > np.reshape(apart, (-1, 1))
+    return np.where(local_maxima(image) & distant, image, -np.inf).max(axis=1)
+
+
+def connected(x: Array, y: Array, error: Array, valid: Array, slopes: tuple[float, float], shortest: float) -> Array:
+    """The valid points that form one curve y(x) whose slope stays within `slopes`, to within twice their errors.
+
+    It is the longest such chain, less the stretches of neighbouring points that span under `shortest` in x.
+    """
+    index = np.flatnonzero(valid)
+    kept = np.zeros(valid.size, bool)
+    if not index.size:
+        return kept
+    step, rise = x[index, None] - x[index], y[index, None] - y[index]
+    leeway = 2 * np.hypot(error[index, None], error[index])
+    follows = (step > 0) & (rise >= slopes[0] * step - leeway) & (rise <= slopes[1] * step + leeway)
+    length, previous = np.ones(index.size), np.full(index.size, -1)
+    for point in np.flatnonzero(follows.any(axis=1)):
+        previous[point] = np.argmax(length * follows[point])
+        length[point] += length[previous[point]]
+    point = length.argmax()
+    while point >= 0:
+        kept[index[point]] = True
+        point = previous[point]
+    for run in runs(kept):
+        # A stretch that fills the whole grid is as long as it can be.
+        if x[run.stop - 1] - x[run.start] < shortest and run.stop - run.start < min(3, valid.size):
+            kept[run] = False
+    return kept

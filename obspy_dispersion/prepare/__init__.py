@@ -1,0 +1,1 @@
+"""From a Stream and an Inventory to aligned, equalized, rotated arrays."""

@@ -1,0 +1,148 @@
+"""A Stream sorted into channels, each with its samples and its metadata."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from obspy import Inventory, Stream, Trace
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.options import Options
+from obspy_dispersion.prepare.metadata import Catalogue, Metadata
+from obspy_dispersion.prepare.response import (
+    Correction,
+    Transfer,
+    correction_of,
+    derivative,
+    input_units,
+    motion_units,
+    transfer,
+)
+from obspy_dispersion.prepare.segments import NS, Segment, cut, segments_of
+
+# SEED instrument codes that record ground motion, the best first.
+INSTRUMENT_CODES = "HLPXNG"
+NOT_MOTION_UNITS = ("PA", "HPA", "KPA", "MBAR", "BAR", "C", "K", "DEGC", "RAD", "RAD/S", "T", "PERCENT")
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    id: str
+    segments: tuple[Segment, ...]
+    metadata: Metadata
+    correction: Correction
+    raw: bool = False  # use the samples as they are, whatever the metadata offer
+    _transfers: dict[tuple[int, int, float, float], Transfer] = field(default_factory=dict, repr=False)
+
+    @property
+    def code(self) -> str:
+        return self.id.rpartition(".")[2].upper()
+
+    @property
+    def letter(self) -> str:
+        return self.code[-1:]
+
+    @property
+    def start(self) -> int:
+        return min(segment.start for segment in self.segments)
+
+    @property
+    def end(self) -> int:
+        return max(segment.end for segment in self.segments)
+
+    @property
+    def seconds(self) -> float:
+        return sum(segment.end - segment.start for segment in self.segments) / NS
+
+    @property
+    def rate(self) -> float:
+        return min(segment.rate for segment in self.segments)
+
+    @property
+    def has_response(self) -> bool:
+        return self.correction.order is not None or bool(self.metadata.epochs)
+
+    @cached_property
+    def is_constant(self) -> bool:
+        """A few samples usually settle it, which spares a pass over the data."""
+        return not any(
+            np.any(segment.data[::stride] != segment.data[0]) for stride in (4999, 1) for segment in self.segments
+        )
+
+    @cached_property
+    def is_finite(self) -> bool:
+        floating = [segment.data for segment in self.segments if segment.data.dtype.kind == "f"]
+        return all(np.isfinite(data.min()) and np.isfinite(data.max()) for data in floating)
+
+    def as_recorded(self) -> "Channel":
+        return replace(self, raw=True, _transfers={})
+
+    def epoch_at(self, times: Array) -> Array:
+        """For each time (ns), the index of the response that holds, or -1 if none does."""
+        if self.raw or self.correction.order is not None:
+            return np.zeros(len(times), int)
+        index = np.full(len(times), -1)
+        for number, epoch in enumerate(self.metadata.epochs):
+            index[(times >= epoch.start) & (times < epoch.end)] = number
+        return index
+
+    def transfer(self, frequency: Array, epoch: int) -> Transfer:
+        """From ground velocity to the samples, at evenly spaced frequencies."""
+        everywhere = np.ones(frequency.size, bool)
+        if self.raw:
+            return Transfer(everywhere.astype(complex), everywhere)
+        if self.correction.order is not None:
+            return Transfer(derivative(frequency, self.correction.order), everywhere)
+        key = (epoch, frequency.size, frequency[0], frequency[-1])
+        if key not in self._transfers:
+            response = self.metadata.epochs[epoch].response
+            gain, usable = transfer(self.id, response, frequency, self.rate / 2)
+            if self.correction.sensitivity_removed:
+                gain = gain / response.instrument_sensitivity.value
+            self._transfers[key] = Transfer(gain, usable)
+        return self._transfers[key]
+
+
+def as_stream(data: Stream | Trace) -> Stream:
+    if isinstance(data, Trace):
+        return Stream([data])
+    if not isinstance(data, Stream):
+        raise DispersionError(f"expected an ObsPy Stream, not {type(data).__name__}; read files with obspy.read(path)")
+    if not data:
+        raise DispersionError("the stream is empty; check the file pattern or the selection that made it")
+    return data
+
+
+def read_channels(data: Stream | Trace, inventory: Inventory | None, options: Options) -> list[Channel]:
+    """The channels that record ground motion, cut to `starttime` and `endtime`. No sample is copied."""
+    catalogue, traces = Catalogue(inventory), defaultdict(list)
+    for trace in as_stream(data):
+        if trace.data.dtype.kind in "iuf" and trace.stats.sampling_rate > 0:
+            traces[trace.id].append(trace)
+    start, end = (options[name].ns if name in options else None for name in ("starttime", "endtime"))
+    channels = []
+    for seed_id, parts in sorted(traces.items()):
+        segments = tuple(cut((segment for trace in parts for segment in segments_of(trace)), start, end))
+        if not segments:
+            continue
+        if len(corrections := {correction_of(trace) for trace in parts}) > 1:
+            raise DispersionError(f"{seed_id}: its traces were corrected in different ways. Correct all alike, or none")
+        first, last = min(segment.start for segment in segments), max(segment.end for segment in segments)
+        channel = Channel(seed_id, segments, catalogue.describe(parts[0], first, last), corrections.pop())
+        if _records_motion(channel):
+            channels.append(channel)
+    if not channels:
+        where = " between starttime and endtime" if start is not None or end is not None else ""
+        raise DispersionError(f"the stream holds no samples of ground motion{where}. Check its channel codes and times")
+    return channels
+
+
+def _records_motion(channel: Channel) -> bool:
+    units = [input_units(epoch.response) or "" for epoch in channel.metadata.epochs]
+    if any(unit.upper() in NOT_MOTION_UNITS for unit in units):
+        return False
+    if len(channel.code) == 3 and channel.code[1] not in INSTRUMENT_CODES:
+        return channel.code[1] != "M" and any(map(motion_units, units))  # M is a mass position
+    return True

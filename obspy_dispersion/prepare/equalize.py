@@ -1,0 +1,100 @@
+"""Give every trace one response: flat in ground velocity, with no phase shift."""
+
+from typing import Any
+
+import numpy as np
+from obspy import Inventory, Stream, Trace, UTCDateTime
+from scipy import fft
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import DispersionError, warn
+from obspy_dispersion.core.options import check_options
+from obspy_dispersion.picking.tapers import band_pass, detrend, end_taper
+from obspy_dispersion.prepare.channels import Channel, as_stream, read_channels
+from obspy_dispersion.prepare.instruments import Instrument
+from obspy_dispersion.prepare.response import EQUALIZED
+from obspy_dispersion.prepare.segments import Segment, join
+from obspy_dispersion.prepare.survey import NAN_REASON, Survey, check_band, settle_responses
+
+END_TAPER = 0.025  # share of a segment at each end, as in ObsPy's remove_response
+TRANSITION = 1.25  # the band's edges fall to zero over this ratio, which reaches Nyquist from 80% of it
+
+
+def equalize(stream: Stream, inventory: Inventory | None = None, **options: Any) -> Stream:
+    """A new Stream in m/s, with each response divided out on the band that all sensors record.
+
+    Y(f) = X(f) B(f) / H(f), where H is the channel's response at the time of the data and B a zero-phase
+    band-pass common to all. There is no water level, which would distort phase. Traces keep their sampling and
+    gaps. A response that `stats.processing` shows as removed is not removed again.
+
+    Options: `fmin`, `fmax` (Hz) narrow the band; `starttime`, `endtime`, `response`.
+
+    >>> import obspy, obspy_dispersion as od
+    >>> equalized = od.equalize(obspy.read(), obspy.read_inventory(), fmin=1, fmax=20)
+    >>> bool(1e-7 < abs(equalized[0].data).max() < 1e-5)
+    True
+    """
+    options = check_options("equalize", options, ("fmin", "fmax", "starttime", "endtime", "response"))
+    channels = read_channels(stream, inventory, options)
+    remove = options.get("response", True)
+    for channel in channels:
+        if not channel.is_finite:
+            raise DispersionError(f"{channel.id} {NAN_REASON}")
+        if remove and not channel.has_response and any(other.has_response for other in channels):
+            raise DispersionError(
+                f"{channel.id}: no response for the time of the data, and corrected and raw data cannot be mixed. "
+                "Add its response, or leave it out of the stream"
+            )
+    survey = Survey([Instrument((channel,), channel.letter, np.eye(1)) for channel in channels])
+    settle_responses(survey, remove)
+    for note in survey.notes:
+        warn(note)
+    fmax = options.get("fmax", check_band(channels, options))
+    fmin = options.get("fmin") or max(_lowest_recorded(channel, fmax) for channel in survey.channels)
+    headers = {trace.id: trace.stats for trace in as_stream(stream)}
+    result = Stream()
+    for channel in survey.channels:
+        settled = channel.raw or (channel.correction.order == 1 and not {"fmin", "fmax"} & options.keys())
+        step = None if channel.raw else f"{EQUALIZED}(fmin={fmin:g}::fmax={fmax:g}::{survey.equalization})"
+        for segment in join(channel.segments):
+            data = segment.data.copy() if settled else _deconvolve(channel, segment, fmin, fmax)
+            result += new_trace(headers[channel.id], Segment(segment.start, segment.rate, data), step)
+    return result
+
+
+def new_trace(stats: Any, segment: Segment, step: str | None) -> Trace:
+    """A trace of `segment` with a copy of `stats`, and `step` added to its processing history."""
+    header = stats.copy()
+    header.update(
+        {"starttime": UTCDateTime(ns=segment.start), "sampling_rate": segment.rate, "npts": segment.data.size}
+    )
+    header.get("mseed", {}).pop("encoding", None)
+    if step:
+        header.processing = [*header.get("processing", ()), step]
+    return Trace(segment.data, header)
+
+
+def epoch_of(channel: Channel, segment: Segment) -> int:
+    epoch = int(channel.epoch_at(np.array([(segment.start + segment.end) // 2]))[0])
+    if epoch < 0:
+        time = UTCDateTime(ns=segment.start)
+        raise DispersionError(f"{channel.id}: no response for the data from {time}. Add that epoch, or trim the data")
+    return epoch
+
+
+def _lowest_recorded(channel: Channel, fmax: float) -> float:
+    longest = max(channel.segments, key=lambda segment: segment.data.size)
+    frequency = np.geomspace(min(2 * longest.rate / longest.data.size, fmax / 2), fmax, 100)
+    return float(frequency[np.argmax(channel.transfer(frequency, epoch_of(channel, longest)).usable)])
+
+
+def _deconvolve(channel: Channel, segment: Segment, fmin: float, fmax: float) -> Array:
+    size = segment.data.size
+    padded = fft.next_fast_len(2 * size, real=True)
+    spectrum = fft.rfft(detrend(segment.data) * end_taper(size, END_TAPER * size), padded)
+    frequency = fft.rfftfreq(padded, 1 / segment.rate)
+    weight = band_pass(frequency, fmin / TRANSITION, fmin, fmax, fmax * TRANSITION)
+    spectrum *= weight
+    if (inside := weight > 0).any():
+        spectrum[inside] /= channel.transfer(frequency[inside], epoch_of(channel, segment)).gain
+    return fft.irfft(spectrum, padded)[:size]

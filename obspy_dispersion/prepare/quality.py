@@ -1,0 +1,43 @@
+"""Samples that do not record ground motion: clipped ones, and gaps that were filled in."""
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.robust import runs
+
+CLIPPED_SAMPLES = 5  # so many at exactly the extreme value are no accident...
+COARSE_STEPS = 256  # ...unless the record spans so few digitiser steps that values must repeat
+FLAT_SAMPLES = 64  # even one count of noise does not stay constant for so long
+FLAT_STRIDE = 16
+
+
+def clipped_samples(data: Array, low: float, high: float) -> Array:
+    """Indices of samples that sit on a rail. `low` and `high` are the extremes of `data`."""
+    rails = []
+    for extreme, side in ((high, 1), (low, -1)):
+        at = np.flatnonzero(data == extreme)
+        if at.size < CLIPPED_SAMPLES:
+            continue
+        # A rail holds more samples than the next value does; the tail of a distribution holds fewer.
+        others = data[data != extreme]
+        if others.size and (high - low) >= COARSE_STEPS * _step(others):
+            next_value = others.max() if side > 0 else others.min()
+            if at.size > 2 * np.count_nonzero(others == next_value):
+                rails.append(at)
+    return np.sort(np.concatenate(rails)) if rails else np.empty(0, int)
+
+
+def _step(data: Array) -> float:
+    steps = np.diff(np.unique(data[:: max(1, data.size // 4096)]).astype(float))
+    return float(steps.min()) if steps.size else np.inf
+
+
+def flat_samples(data: Array) -> Array:
+    """Indices that sample each long run of one value, as `merge(fill_value=0)` or a stuck digitiser leaves."""
+    probes = data[::FLAT_STRIDE]
+    found = []
+    for run in runs(probes[1:] == probes[:-1]):
+        first, stop = run.start * FLAT_STRIDE, run.stop * FLAT_STRIDE
+        if stop - first >= FLAT_SAMPLES and np.all(data[first:stop] == data[first]):
+            found.append(np.arange(first, stop + 1, FLAT_STRIDE))
+    return np.concatenate(found) if found else np.empty(0, int)

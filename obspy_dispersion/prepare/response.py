@@ -1,0 +1,125 @@
+"""A channel's transfer function from ground velocity, and whether it has been removed already."""
+
+import re
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from obspy import Trace
+from obspy.core.inventory import PolesZerosResponseStage, Response
+from scipy.interpolate import CubicSpline
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import DispersionError
+
+EQUALIZED = "obspy-dispersion: equalize"
+DEAF = 1e-3  # below this share of its peak gain, 60 dB down, a sensor records mostly its own noise
+EVALUATIONS = 192  # evalresp is slow on long FIR stages, and a response is smooth enough to interpolate
+LENGTH_UNITS = {"M": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9}
+
+
+class Correction(NamedTuple):
+    """What `stats.processing` says was done. `order` is 0 for displacement, 1 for velocity, 2 for acceleration."""
+
+    order: int | None = None  # None: the response is still in the data
+    sensitivity_removed: bool = False
+
+
+class Transfer(NamedTuple):
+    gain: Array  # complex, data units per m/s
+    usable: Array
+
+
+def correction_of(trace: Trace) -> Correction:
+    order, sensitivity_removed = None, False
+    for step in trace.stats.get("processing", ()):
+        if EQUALIZED in step or ("simulate(" in step and not ("paz_remove=None" in step and "seedresp" not in step)):
+            order = 1
+        elif "remove_response(" in step:
+            output = re.search(r"output='(\w+)'", step)
+            order = {"DISP": 0, "ACC": 2}.get(output.group(1).upper() if output else "", 1)
+        elif "remove_sensitivity(" in step:
+            sensitivity_removed = True
+        elif order is not None:
+            order += ("differentiate(" in step) - ("integrate(" in step)
+    return Correction(order, sensitivity_removed)
+
+
+def motion_units(units: str | None) -> tuple[float, int] | None:
+    """Metres per unit, and the order of the time derivative; None for what is not ground motion."""
+    text = (units or "").upper().replace("SEC", "S").replace(" ", "").replace("(", "").replace(")", "")
+    match = re.fullmatch(r"([CMUN]?M)(/S)?(\*\*2|\^2|2|/S)?", text)
+    return (LENGTH_UNITS[match[1]], bool(match[2]) + bool(match[3])) if match else None
+
+
+def input_units(response: Response) -> str | None:
+    if response.response_stages and response.response_stages[0].input_units:
+        return response.response_stages[0].input_units
+    return response.instrument_sensitivity.input_units if response.instrument_sensitivity else None
+
+
+def is_sensitivity_only(response: Response) -> bool:
+    """True if nothing in the response describes the sensor's shape."""
+    return not any(
+        getattr(stage, name, None)
+        for stage in response.response_stages
+        for name in ("poles", "zeros", "numerator", "coefficients", "response_list_elements")
+    )
+
+
+def derivative(frequency: Array, order: int) -> Array:
+    """The transfer function from velocity to the given order of motion."""
+    return (2j * np.pi * frequency) ** (order - 1)
+
+
+def transfer(seed_id: str, response: Response, frequency: Array, nyquist: float) -> Transfer:
+    """The response at positive, ascending frequencies, and where the sensor can record. No water level is used."""
+    metres, order = motion_units(input_units(response)) or (1.0, 1)
+    if is_sensitivity_only(response):
+        gains = [stage.stage_gain or 1.0 for stage in response.response_stages]
+        gain = response.instrument_sensitivity.value if response.instrument_sensitivity else np.prod(gains)
+        return Transfer(gain / metres * derivative(frequency, order), np.ones(frequency.size, bool))
+    survey = np.geomspace(nyquist * 1e-4, nyquist * 0.8, 16)
+    try:
+        native = _evaluate(response, frequency) / metres
+        shape = np.abs(np.concatenate([native, _evaluate(response, survey) / metres]))
+    except Exception as error:  # evalresp raises whatever its C code suggests
+        raise DispersionError(
+            f"{seed_id}: its response cannot be evaluated ({error}). Mend the metadata, or pass response=False"
+        ) from error
+    if order == 0:  # seismometers are often described from displacement, but are flat in velocity
+        shape = shape / np.concatenate([frequency, survey])
+    usable = shape[: frequency.size] > DEAF * shape.max()
+    return Transfer(np.where(native == 0, np.inf, native * derivative(frequency, order)), usable)
+
+
+def _evaluate(response: Response, frequency: Array) -> Array:
+    """Data units per input unit."""
+    stages = response.response_stages
+    if (
+        len(stages) == 1
+        and isinstance(stage := stages[0], PolesZerosResponseStage)
+        and "RADIANS" in stage.pz_transfer_function_type
+    ):
+        # The closed form spares loading evalresp, which takes longer than a whole measurement.
+        s = 2j * np.pi * frequency[:, None]
+        zeros, poles = np.array(stage.zeros, complex), np.array(stage.poles, complex)
+        return stage.stage_gain * stage.normalization_factor * np.prod(s - zeros, axis=1) / np.prod(s - poles, axis=1)
+    if frequency.size <= EVALUATIONS:
+        return _evalresp(response, frequency)
+    low, high, half = frequency[0], frequency[-1], EVALUATIONS // 2
+    knots = np.unique(np.concatenate([np.geomspace(low, high, half), np.linspace(low, high, half)[1:-1]]))
+    values = _evalresp(response, knots)
+    logarithm = np.log(np.maximum(np.abs(values), 1e-300)) + 1j * np.unwrap(np.angle(values))
+    return np.exp(CubicSpline(np.log(knots), logarithm)(np.log(frequency)))
+
+
+def _evalresp(response: Response, frequency: Array) -> Array:
+    metres, _ = motion_units(input_units(response)) or (1.0, 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        values = response.get_evalresp_response_for_frequencies(
+            frequency, output="DEF", hide_sensitivity_mismatch_warning=True
+        )
+    # ObsPy has converted these to metres already; the caller does so for every response.
+    return values * metres if (input_units(response) or "").upper()[:2] in ("CM", "MM", "NM") else values

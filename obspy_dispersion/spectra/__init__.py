@@ -1,0 +1,1 @@
+"""The cross-spectral engine, huddle calibration and the search for bad sensors."""

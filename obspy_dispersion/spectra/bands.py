@@ -1,0 +1,54 @@
+"""Coherence in narrow bands, with its jackknife replicates: averaged first, normalised last."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.robust import nanmedian, ratio
+from obspy_dispersion.picking.jackknife import with_replicates
+from obspy_dispersion.spectra.cross_spectra import GROUPS, CrossSpectra
+
+HALF_WIDTH = 0.06  # of a triangular band, relative to its centre: one step of the default frequency grid
+TAPER_BINS = 2.0  # a Hann taper correlates about so many neighbouring frequencies
+PAIRS_AT_ONCE = 256
+
+
+class Coherence(NamedTuple):
+    values: Array  # (1 + replicate, band, pair): all the data, then without each time block; 0 where there are none
+    samples: Array  # (band,) independent spectral values behind a typical pair
+
+
+def band_weights(bins: Array, centres: Array, half_width: float = HALF_WIDTH) -> Array:
+    """A row of weights over the bins for each centre, which is their centroid."""
+    width = np.maximum(half_width * centres, 1.0001 * (bins[1] - bins[0]))
+    offset = (bins - centres[:, None]) / width[:, None]
+    weights = np.maximum(1 - np.abs(offset), 0)
+    # A triangle over a few bins is lopsided; a tilt puts its centroid back.
+    tilt = ratio(np.sum(weights * offset, axis=1), np.sum(weights * offset**2, axis=1), 0)
+    weights *= 1 - np.clip(tilt, -1, 1)[:, None] * offset
+    return ratio(weights, weights.sum(axis=1, keepdims=True), 0)
+
+
+def band_coherence(
+    spectra: CrossSpectra, first: Array, second: Array, component: str, centres: Array, half_width: float = HALF_WIDTH
+) -> Coherence:
+    weights = band_weights(spectra.frequency, centres, half_width)
+    stack = spectra._stack(component)
+    own = np.arange(stack.size) if stack.shared else np.zeros(stack.size, int)
+    power = stack.power[:, :, np.arange(stack.size), own].sum(axis=0, dtype=float)
+    # One spectrum whitens all channels, so that a slope does not pull a band off its centre.
+    level = nanmedian(ratio(power, nanmedian(power, axis=0)), axis=1)
+    whitened = weights * np.nan_to_num(ratio(1, level, 0))
+    filled = stack.count.any(axis=(1, 2))
+    values = []
+    for begin in range(0, first.size, PAIRS_AT_ONCE):
+        pairs = slice(begin, begin + PAIRS_AT_ONCE)
+        sums = spectra._sums(first[pairs], second[pairs], component)
+        cross, *powers = (with_replicates((whitened @ part)[filled]) for part in sums[:3])
+        values.append(ratio(cross, np.sqrt(np.maximum(powers[0] * powers[1], 0)), 0))
+    per = len(GROUPS[component])
+    windows = np.median(stack.count.sum(axis=0)[per * first, per * second])
+    windows *= min(1, 2 * (1 - spectra.settings["overlap"]))
+    bins = ratio(1, np.sum(weights**2, axis=1), 0)
+    return Coherence(np.concatenate(values, axis=2), windows * np.where(bins > 0, np.maximum(bins / TAPER_BINS, 1), 0))

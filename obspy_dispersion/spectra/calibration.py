@@ -1,0 +1,78 @@
+"""Each channel's response relative to a reference, as a huddle test measures it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array, Frozen
+from obspy_dispersion.core.errors import OptionError
+from obspy_dispersion.prepare.response import Transfer
+
+LEAST_COHERENCE = 0.9  # sensors side by side that agree less than this are recording their own noise
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Frozen):
+    """`phase` (degrees of lead), `gain` and `coherence` have a row for each of `channels`.
+
+    `equalized` says that the nominal responses were removed first, so that this corrects what they leave.
+    """
+
+    frequency: Array
+    channels: tuple[str, ...]
+    phase: Array
+    gain: Array
+    coherence: Array
+    reference: str
+    equalized: bool = False
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Save as versioned JSON, for `read_calibration` or `--calibration`."""
+        from obspy_dispersion.io.calibration import write_calibration
+
+        write_calibration(self, path)
+
+    def _row(self, seed_id: str) -> int | None:
+        """A channel is known by its id or, if that is unique, by its station and component."""
+        if seed_id in self.channels:
+            return self.channels.index(seed_id)
+        rows = [row for row, name in enumerate(self.channels) if _short(name) == _short(seed_id)]
+        return rows[0] if len(rows) == 1 else None
+
+    def _transfer(self, seed_id: str, frequency: Array) -> Transfer:
+        row, asked, known = self._row(seed_id), np.log(frequency), np.log(self.frequency)
+        phase = np.interp(asked, known, np.unwrap(np.radians(self.phase[row])))
+        coherence = np.interp(asked, known, self.coherence[row], left=0, right=0)
+        return Transfer(np.interp(asked, known, self.gain[row]) * np.exp(1j * phase), coherence >= LEAST_COHERENCE)
+
+    def _as_setting(self) -> dict[str, Any]:
+        return {name: value.tolist() if hasattr(value, "tolist") else value for name, value in self._contents().items()}
+
+    def __repr__(self) -> str:
+        return (
+            f"Calibration | {len(self.channels)} channels against {self.reference} | "
+            f"{self.frequency[0]:.3g} - {self.frequency[-1]:.3g} Hz"
+        )
+
+
+def _short(seed_id: str) -> tuple[str, str]:
+    return seed_id.split(".")[1].upper(), seed_id[-1].upper()
+
+
+def as_calibration(value: Any) -> Calibration | None:
+    """The `calibration` option: a Calibration, or the form in which a result's settings keep one."""
+    if value is None or isinstance(value, Calibration):
+        return value
+    if isinstance(value, Mapping):
+        try:
+            arrays = {name: np.array(value[name], float) for name in ("frequency", "phase", "gain", "coherence")}
+            calibration = Calibration(**{**value, **arrays})
+            shape = (len(calibration.channels), calibration.frequency.size)
+            if shape[1] and all(arrays[name].shape == shape for name in ("phase", "gain", "coherence")):
+                return calibration
+        except (KeyError, TypeError, ValueError):
+            pass
+    raise OptionError("calibration must be a Calibration, from huddle_calibration or read_calibration(path)")

@@ -1,0 +1,162 @@
+"""The stacked cross-spectra of a set of stations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from obspy import UTCDateTime
+
+from obspy_dispersion.core.arrays import Array, Frozen
+from obspy_dispersion.core.errors import DispersionError, UnsuitableError
+from obspy_dispersion.core.geometry import heading, separations
+from obspy_dispersion.core.options import choose
+from obspy_dispersion.core.robust import ratio
+from obspy_dispersion.core.sensor import Sensor
+from obspy_dispersion.spectra.stack import PairSums, Stack
+
+# Stacks that differ in one of these cannot be added.
+BINDING_SETTINGS = ("window_length", "overlap", "taper", "weighting", "screen", "response", "calibration")
+# The group of channels that each component comes from.
+GROUPS = {"ZZ": "Z", "RR": "NE", "TT": "NE", "NN": "N", "EE": "E"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossSpectra(Frozen):
+    """C_ij = ⟨conj(X_i) X_j⟩ for every pair of stations, kept by time block. `cross_spectra` makes one.
+
+    Stacks made with the same settings add with `+`; the stations need not be the same.
+    """
+
+    frequency: Array
+    stations: tuple[Sensor, ...]
+    starttime: UTCDateTime
+    endtime: UTCDateTime
+    settings: Mapping[str, Any]
+    rejected: Mapping[str, str]
+    notes: tuple[str, ...]
+    _stacks: Mapping[str, Stack]
+    _blocks: Array  # the labels of the time blocks that the stacks hold
+    _recorded: Array  # (station, frequency): the sensor can record it
+    _dropped: Array  # (station,) windows lost to screening
+    _position_error: float = 0.0
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return tuple(component for component, group in GROUPS.items() if group in self._stacks)
+
+    @property
+    def windows(self) -> Array:
+        """How many windows each pair of stations shares, as a matrix."""
+        group = GROUPS[self.components[0]]
+        return self._stacks[group].count.sum(axis=0)[:: len(group), :: len(group)]
+
+    def coherence(self, first: int | str, second: int | str, component: str | None = None) -> Array:
+        """C_ij / √(C_ii C_jj) at each frequency, for two stations given by index, code or SEED id."""
+        component = choose("component", component or self.components[0], GROUPS)
+        sums = self._sums(np.array([self._index(first)]), np.array([self._index(second)]), component)
+        cross, first_power, second_power = (values.sum(axis=0)[:, 0] for values in sums[:3])
+        return ratio(cross, np.sqrt(first_power * second_power))
+
+    def _index(self, station: int | str) -> int:
+        if not isinstance(station, str):
+            return range(len(self.stations))[station]
+        found = [index for index, sensor in enumerate(self.stations) if station in (sensor.code, sensor.id)]
+        if len(found) != 1:
+            raise DispersionError(f"{station!r} names {len(found)} of these stations; give a SEED id from .stations")
+        return found[0]
+
+    def _stack(self, component: str) -> Stack:
+        if GROUPS[component] not in self._stacks:
+            raise UnsuitableError(
+                f"these cross-spectra hold {', '.join(self.components)}, not {component}. "
+                'For Love waves, compute them from three components with cross_spectra(..., wave="love")'
+            )
+        return self._stacks[GROUPS[component]]
+
+    def _sums(self, first: Array, second: Array, component: str, band: slice = slice(None)) -> PairSums:
+        """Horizontals are rotated here, after stacking, and take the mean of the north and east power."""
+        stack = self._stack(component)
+        if len(GROUPS[component]) == 1:
+            return stack.sums(first, second, band)
+        involved, (own, other) = np.unique([first, second], return_inverse=True)[0], (first, second)
+        own, other = np.searchsorted(involved, own), np.searchsorted(involved, other)
+        azimuth = separations([self.stations[index] for index in involved])[1] + (90 if component == "TT" else 0)
+        leaving = heading(azimuth[own, other])[:, ::-1]
+        arriving = np.where((own == other)[:, None], leaving, -heading(azimuth[other, own])[:, ::-1])
+        parts = {(a, b): stack.sums(2 * first + a, 2 * second + b, band) for a in (0, 1) for b in (0, 1)}
+        cross: Any = sum(part.cross * (leaving[:, a] * arriving[:, b]) for (a, b), part in parts.items())
+        north, east = parts[0, 0], parts[1, 1]
+        powers = (north.first_power + east.first_power) / 2, (north.second_power + east.second_power) / 2
+        return PairSums(cross, *powers, north.count)
+
+    def __add__(self, other: "CrossSpectra") -> "CrossSpectra":
+        return sum_spectra([self, other]) if isinstance(other, CrossSpectra) else NotImplemented
+
+    def __radd__(self, other: int) -> "CrossSpectra":
+        """So that the built-in `sum` works."""
+        return self if other == 0 else NotImplemented
+
+    def __repr__(self) -> str:
+        return (
+            f"CrossSpectra | {len(self.stations)} stations, {' '.join(self.components)} | "
+            f"{self.starttime} - {self.endtime} | {self.frequency[0]:.3g} - {self.frequency[-1]:.3g} Hz | "
+            f"up to {self.windows.max()} windows of {self.settings['window_length']:g} s"
+        )
+
+
+def settings_difference(first: Mapping[str, Any], second: Mapping[str, Any], names: Sequence[str]) -> list[str]:
+    return [
+        name if name == "calibration" else f"{name} is {first.get(name)!r} against {second.get(name)!r}"
+        for name in names
+        if first.get(name) != second.get(name)
+    ]
+
+
+def _require_alike(first: CrossSpectra, second: CrossSpectra) -> None:
+    differences = settings_difference(first.settings, second.settings, BINDING_SETTINGS)
+    if not np.array_equal(first.frequency, second.frequency):
+        differences.append("the band (fmin, fmax) differs")
+    if first.components != second.components:
+        differences.append(f"the components are {first.components} against {second.components}")
+    if len({item.settings["equalization"].startswith("none") for item in (first, second)}) > 1:
+        differences.append("responses were removed from one only")
+    if differences:
+        raise DispersionError(
+            f"cannot add these cross-spectra: {'; '.join(differences)}. Compute both with the same settings"
+        )
+
+
+def sum_spectra(parts: Sequence[CrossSpectra]) -> CrossSpectra:
+    first = parts[0]
+    for part in parts[1:]:
+        _require_alike(first, part)
+    sensors = {sensor.id: sensor for part in reversed(parts) for sensor in part.stations}
+    ids, blocks = sorted(sensors), np.unique(np.concatenate([part._blocks for part in parts]))
+    stacks = {
+        group: Stack.zeros(blocks.size, first.frequency.size, len(group) * len(ids), stack.shared)
+        for group, stack in first._stacks.items()
+    }
+    recorded, dropped = np.ones((len(ids), first.frequency.size), bool), np.zeros(len(ids), int)
+    for part in parts:
+        place = np.searchsorted(ids, [sensor.id for sensor in part.stations])
+        recorded[place] &= part._recorded
+        dropped[place] += part._dropped
+        for group, stack in stacks.items():
+            channels = (len(group) * place[:, None] + np.arange(len(group))).ravel()
+            stack.add(part._stacks[group], np.searchsorted(blocks, part._blocks), channels)
+    start, end = min(part.starttime for part in parts), max(part.endtime for part in parts)
+    return replace(
+        first,
+        stations=tuple(sensors[name] for name in ids),
+        starttime=start,
+        endtime=end,
+        settings={name: value for name, value in first.settings.items() if name not in ("starttime", "endtime")},
+        rejected={name: why for part in parts for name, why in part.rejected.items() if name not in sensors},
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        _stacks={group: stack.sealed() for group, stack in stacks.items()},
+        _blocks=blocks,
+        _recorded=recorded,
+        _dropped=dropped,
+        _position_error=max(part._position_error for part in parts),
+    )

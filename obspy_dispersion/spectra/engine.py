@@ -1,0 +1,211 @@
+"""The one cross-spectral engine."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from obspy import Inventory, Stream, UTCDateTime
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.geometry import separations
+from obspy_dispersion.core.options import RECORD_OPTIONS, Options, check_options, only
+from obspy_dispersion.core.version import VERSION
+from obspy_dispersion.core.work import in_threads, with_progress
+from obspy_dispersion.prepare.channels import Channel, read_channels
+from obspy_dispersion.prepare.instruments import Instrument, assemble
+from obspy_dispersion.prepare.response import Transfer
+from obspy_dispersion.prepare.segments import NS
+from obspy_dispersion.prepare.survey import (
+    Survey,
+    check_band,
+    check_positions,
+    check_samples,
+    select_instruments,
+    settle_responses,
+)
+from obspy_dispersion.spectra.calibration import Calibration, as_calibration
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+from obspy_dispersion.spectra.plan import PLAN_OPTIONS, Plan, resolve_plan
+from obspy_dispersion.spectra.stack import Stack
+from obspy_dispersion.spectra.transform import transform
+from obspy_dispersion.spectra.weighting import apply_weights, band_weights, measure_levels
+
+logger = logging.getLogger(__name__)
+
+ENGINE_OPTIONS = (*PLAN_OPTIONS, *RECORD_OPTIONS)
+STACK_OPTIONS = (*ENGINE_OPTIONS, "fmin", "fmax", "wave", "progress")
+
+
+def cross_spectra(stream: Stream, inventory: Inventory | None = None, **options: Any) -> CrossSpectra:
+    """Stack C_ij = ⟨conj(X_i) X_j⟩ over windows, for every pair of stations.
+
+    Each window of each channel is transformed once and corrected for its response and its sub-sample offset.
+    Windows with transients or clipping are dropped, and each pair uses all that its two stations share.
+    Incoherent channels are kept: the estimators judge them.
+
+    Options: `wave="love"` adds the horizontals; `fmin`, `fmax`, `window_length`, `overlap`, `taper`,
+    `weighting`, `screen`, `block_length`, `starttime`, `endtime`, `response`, `calibration`, `progress`.
+
+    >>> import obspy_dispersion as od
+    >>> stream, inventory = od.synthetic.noise(od.synthetic.ring(10, 3), 300, seconds=300)
+    >>> spectra = od.cross_spectra(stream, inventory, fmax=10)
+    >>> spectra.components, int(spectra.windows[0, 1])
+    (('ZZ',), 59)
+    """
+    options = check_options("cross_spectra", options, STACK_OPTIONS)
+    survey = noise_survey(stream, inventory, options)
+    return stack_survey(survey, plan_survey(survey, options), options)
+
+
+def noise_survey(stream: Stream, inventory: Inventory | None, options: Options, *, strict: bool = True) -> Survey:
+    """Unless `strict`, a channel with NaNs or no position is left out, and too few stations are no error."""
+    channels = read_channels(stream, inventory, options)
+    survey = select_instruments(channels, "ZNE" if options.get("wave") == "love" else "Z")
+    check_positions(survey, strict=strict)
+    check_samples(survey, strict=strict)
+    settle_corrections(survey, options)
+    if strict:
+        survey.require(2, "a cross-spectrum")
+    return survey
+
+
+def settle_corrections(survey: Survey, options: Options) -> None:
+    calibration = as_calibration(options.get("calibration"))
+    # A huddle of raw records already holds the differences between the responses.
+    settle_responses(survey, options.get("response", True) and (calibration is None or calibration.equalized))
+    if calibration is None:
+        return
+    if calibration.equalized and options.get("response", True) and survey.equalization.startswith("none"):
+        raise DispersionError(
+            "the calibration was made after removing responses, and these data have none. "
+            "Pass the same inventory, or repeat huddle_calibration without it"
+        )
+    reason = "not in the calibration; repeat the huddle test with this sensor, under this id"
+    survey.reject(lambda channel: reason if calibration._row(channel.id) is None else None)
+    survey.equalization = f"{survey.equalization}, then huddle test" if calibration.equalized else "huddle test"
+
+
+def plan_survey(survey: Survey, options: Options, aperture: float | None = None) -> Plan:
+    """Windows are sized for the time that a typical station has in common with the others."""
+    seconds = float(np.median([min(channel.seconds for channel in item.channels) for item in survey.instruments]))
+    return resolve_plan(
+        options,
+        aperture=separations(survey.sensors)[0].max() if aperture is None else aperture,
+        stations=len(survey.instruments),
+        seconds=seconds,
+        highest=check_band(survey.channels, options),
+    )
+
+
+def stack_survey(survey: Survey, plan: Plan, options: Options) -> CrossSpectra:
+    """The survey's cross-spectra; an error if no two stations share a window."""
+    starts = sorted(instrument.start for instrument in survey.instruments)
+    ends = sorted(instrument.end for instrument in survey.instruments)
+    spectra = stack_windows(survey, plan, options, starts[0], ends[-1])
+    if spectra is None or not np.triu(spectra.windows, 1).any():
+        early, late = (
+            min(survey.instruments, key=lambda item: item.end),
+            max(survey.instruments, key=lambda item: item.start),
+        )
+        raise DispersionError(
+            f"no two stations have a clean window of {plan.window_length:g} s in common: {early.id} ends at "
+            f"{UTCDateTime(ns=early.end)} and {late.id} starts at {UTCDateTime(ns=late.start)}. "
+            "Check that the records overlap in time, and the clocks; with many gaps, shorten window_length"
+        )
+    return spectra
+
+
+def _groups(instrument: Instrument) -> dict[str, Instrument]:
+    """Verticals and horizontals are stacked apart, so that a fault in one costs the other nothing."""
+    if instrument.components != "ZNE":
+        return {instrument.components: instrument}
+    return {group: assemble(instrument.channels, group) or instrument for group in ("Z", "NE")}
+
+
+def _spans_with_data(survey: Survey, plan: Plan, start: int, end: int) -> list[Array]:
+    """The starts of the windows, span by span. A stray record years from the rest adds no empty spans."""
+    slack, length = round(NS / min(channel.rate for channel in survey.channels) / 2), round(plan.window_length * NS)
+    stretches = [(segment.start - slack, segment.end) for channel in survey.channels for segment in channel.segments]
+    firsts, lasts = np.array(stretches).T
+    numbers = {number for first, last in stretches for number in range(first // plan.span, last // plan.span + 1)}
+    spans = []
+    for number in sorted(numbers):
+        begin, finish = number * plan.span, (number + 1) * plan.span
+        earliest = max(begin, start - slack, firsts[lasts > begin].min(initial=finish))
+        spans.append(plan.window_starts(earliest, min(finish, end - slack, lasts.max() - length + slack + 1)))
+    return [starts for starts in spans if starts.size]
+
+
+def stack_windows(survey: Survey, plan: Plan, options: Options, start: int, end: int) -> CrossSpectra | None:
+    """Stack the windows that start from `start` until `end` (ns), one span at a time. None if there are none."""
+    instruments = sorted(survey.instruments, key=lambda instrument: instrument.id)
+    spans = _spans_with_data(survey, plan, start, end) if instruments else []
+    if not spans:
+        return None
+    calibration, size = as_calibration(options.get("calibration")), plan.frequency.size
+    blocks = np.unique(np.concatenate([np.unique(plan.block_of(starts)) for starts in spans]))
+    parts = [_groups(instrument) for instrument in instruments]
+    shared = plan.weighting in ("common", "none")
+    stacks = {group: Stack.zeros(blocks.size, size, len(group) * len(parts), shared) for group in parts[0]}
+    tally = _Tally(np.ones((len(parts), size), bool), np.zeros(len(parts), int))
+    for starts in with_progress(spans, "cross-spectra", options.get("progress", False)):
+        for group, stack in stacks.items():
+            spectra, kept = _weighted_spectra([part[group] for part in parts], starts, plan, calibration, tally)
+            stack.accumulate(spectra, kept, np.searchsorted(blocks, plan.block_of(starts)))
+            del spectra
+    logger.info(
+        "stacked %d stations in windows of %g s; %d dropped", len(parts), plan.window_length, tally.dropped.sum()
+    )
+    settings = plan.settings() | {name: str(value) for name, value in only(options, ("starttime", "endtime")).items()}
+    settings |= {"response": options.get("response", True), "equalization": survey.equalization, "version": VERSION}
+    return CrossSpectra(
+        frequency=plan.frequency,
+        stations=tuple(instrument.sensor for instrument in instruments),
+        starttime=UTCDateTime(ns=int(spans[0][0])),
+        endtime=UTCDateTime(ns=int(spans[-1][-1])) + plan.window_length,
+        settings=settings | ({"calibration": calibration._as_setting()} if calibration else {}),
+        rejected=survey.rejected,
+        notes=tuple(survey.notes),
+        _stacks={group: stack.sealed() for group, stack in stacks.items()},
+        _blocks=blocks,
+        _recorded=tally.recorded,
+        _dropped=tally.dropped,
+        _position_error=survey.position_error,
+    )
+
+
+@dataclass
+class _Tally:
+    recorded: Array
+    dropped: Array
+
+
+def _transfers(channel: Channel, starts: Array, plan: Plan, calibration: Calibration | None) -> dict[int, Transfer]:
+    epochs = np.unique(channel.epoch_at(starts + round(plan.window_length * NS) // 2))
+    transfers = {int(epoch): channel.transfer(plan.frequency, int(epoch)) for epoch in epochs if epoch >= 0}
+    if calibration is None:
+        return transfers
+    gain, usable = calibration._transfer(channel.id, plan.frequency)
+    return {epoch: Transfer(item.gain * gain, item.usable & usable) for epoch, item in transfers.items()}
+
+
+def _weighted_spectra(
+    instruments: Sequence[Instrument], starts: Array, plan: Plan, calibration: Calibration | None, tally: _Tally
+) -> tuple[list[Array], Array]:
+    """An array (window, frequency) for each channel, and the windows kept, by channel."""
+    # evalresp is not thread-safe, so responses are evaluated here.
+    transfers = [[_transfers(channel, starts, plan, calibration) for channel in item.channels] for item in instruments]
+    everyone = range(len(instruments))
+    windows = in_threads(lambda index: transform(instruments[index], starts, plan, transfers[index]), everyone)
+    levels = in_threads(lambda item: measure_levels(item, plan), windows)
+    weights = band_weights(windows, levels, plan)
+    in_threads(lambda index: apply_weights(windows[index].spectra, weights[index], plan), everyone)
+    for index in everyone:
+        tally.dropped[index] += np.count_nonzero(windows[index].present & ~levels[index].kept)
+        for transfer in (item for channel in transfers[index] for item in channel.values()):
+            tally.recorded[index] &= transfer.usable
+    kept = np.repeat([level.kept for level in levels], len(instruments[0].components), axis=0)
+    return [component for item in windows for component in item.spectra], kept

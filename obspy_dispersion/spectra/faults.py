@@ -1,0 +1,131 @@
+"""Sensors that do not follow the wavefield: dead, reversed or mis-timed.
+
+Each sensor's motion is predicted from its neighbours' (kriging, with the wavenumber that the neighbours show).
+That holds whatever the direction of the waves. It is tested only in bands where the neighbours agree among
+themselves and are close enough to predict it, so a sparse network loses no station.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.special import j0
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.geometry import separations
+from obspy_dispersion.core.robust import ratio
+from obspy_dispersion.core.scales import slowest_group_velocity
+from obspy_dispersion.spectra.cross_spectra import GROUPS, CrossSpectra
+from obspy_dispersion.spectra.plan import LEAST_CYCLES
+
+NEIGHBOURS = 8
+BAND_RATIO = 2 ** (1 / 6)
+MOST_BINS = 2048  # spectra are averaged down to this: a timing error smaller than a window still shows
+NUGGET = 0.1  # incoherent power assumed, which keeps the prediction from chasing noise
+PREDICTABLE = 0.6  # least share of a sensor's power that its neighbours must explain
+FIT_TOLERANCE = 0.2  # mean misfit of coherence past which the neighbours do not agree among themselves
+LEAST_BANDS = 4
+DEAD = 0.35  # coherence with the prediction, against what is expected, below which a sensor is dead
+TIMING_PHASE = 0.45  # radians rms; ground that varies across an array shifts phases by a third of this
+LEAST_WINDOW_SHARE = 0.1
+
+
+class Verdict(NamedTuple):
+    agreement: float
+    reason: str | None
+
+
+def find_faults(spectra: CrossSpectra, component: str) -> dict[int, str]:
+    """The faulty stations by index, each with its reason. The worst goes first, as it spoils its neighbours' tests."""
+    stack, per = spectra._stack(component), len(GROUPS[component])
+    shared = stack.count.sum(axis=0)[::per, ::per]
+    best = (shared - np.diag(np.diag(shared))).max(axis=1)
+    faults = {
+        int(index): f"only {best[index]} clean windows in common with the others (gaps, clipping or transients)"
+        for index in np.flatnonzero(best < max(1, LEAST_WINDOW_SHARE * np.median(best)))
+    }
+    distance = separations(spectra.stations)[0]
+    for axis in range(per):
+        judge = _Judge(spectra, component, axis, distance)
+        while len(sound := [index for index in range(len(distance)) if index not in faults]) >= 3:
+            verdicts = {index: judge.verdict(index, sound) for index in sound}
+            guilty = [index for index, verdict in verdicts.items() if verdict.reason]
+            if not guilty:
+                break
+            worst = min(guilty, key=lambda index: verdicts[index].agreement)
+            faults[worst] = (f"its {('north', 'east')[axis]} component is " if per == 2 else "") + str(
+                verdicts[worst].reason
+            )
+    return faults
+
+
+class _Judge:
+    def __init__(self, spectra: CrossSpectra, component: str, axis: int, distance: Array) -> None:
+        self.stack, self.per, self.axis = spectra._stack(component), len(GROUPS[component]), axis
+        self.distance, self.window_length = distance, spectra.settings["window_length"]
+        self.merged = -(-spectra.frequency.size // MOST_BINS)
+        self.frequency = self._merge(spectra.frequency)
+        label = np.floor(np.log(self.frequency * self.window_length / LEAST_CYCLES) / np.log(BAND_RATIO)).clip(-1)
+        labels, self.begins, self.band = np.unique(label, return_index=True, return_inverse=True)
+        self.resolved, self.bins = labels >= 0, np.bincount(self.band)
+        self._coherences: dict[tuple[int, int], Array] = {}
+        self._verdicts: dict[tuple[int, ...], Verdict] = {}
+
+    def _merge(self, values: Array) -> Array:
+        return values[: values.size // self.merged * self.merged].reshape(-1, self.merged).mean(axis=1)
+
+    def _coherence(self, first: int, second: int) -> Array:
+        if (first, second) not in self._coherences:
+            sums = self.stack.sums(*(np.array([self.per * index + self.axis]) for index in (first, second)))
+            cross, power, other = (part.sum(axis=0)[:, 0] for part in sums[:3])
+            self._coherences[first, second] = self._merge(ratio(cross, np.sqrt(power * other), 0))
+        return self._coherences[first, second]
+
+    def _band_mean(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.begins, axis=-1) / self.bins
+
+    def verdict(self, index: int, sound: list[int]) -> Verdict:
+        near = sorted(sorted((other for other in sound if other != index), key=self.distance[index].item)[:NEIGHBOURS])
+        if (key := (index, *near)) not in self._verdicts:
+            self._verdicts[key] = self._test(index, np.array(near))
+        return self._verdicts[key]
+
+    def _test(self, index: int, near: Array) -> Verdict:
+        among, reach = self.distance[np.ix_(near, near)], self.distance[index, near]
+        first, second = np.triu_indices(near.size, 1)
+        observed = self._band_mean(
+            np.array([self._coherence(near[a], near[b]).real for a, b in zip(first, second, strict=True)])
+        )
+        trials = np.geomspace(0.05 / among.max(), 3 / min(reach.min(), among[first, second].min()), 60)
+        misfit = np.abs(observed.T[:, None] - j0(np.outer(trials, among[first, second]))).mean(axis=2)
+        wavenumber = trials[misfit.argmin(axis=1), None]
+        covariance, link = j0(wavenumber[..., None] * among) + NUGGET * np.eye(near.size), j0(wavenumber * reach)
+        weights = np.linalg.solve(covariance, link[..., None])[..., 0]
+        explained = np.sum(weights * link, axis=1)
+        # Unrelated noise also fits some short wavelength, but then even the closest pair has no coherence.
+        coherent = observed[among[first, second].argmin()] > 0.5
+        tested = self.resolved & coherent & (explained > PREDICTABLE) & (misfit.min(axis=1) < FIT_TOLERANCE)
+        if tested.sum() < LEAST_BANDS:
+            return Verdict(1.0, None)
+        links = np.array([self._coherence(other, index) for other in near])
+        share = (tested / tested.sum() / self.bins / np.maximum(explained, PREDICTABLE))[self.band]
+        # Few neighbours, or neighbours in a line, cannot tell a clock error from a wave's travel time.
+        travel = reach.min() / slowest_group_velocity(reach.min()) if near.size < 4 else 0.0
+        return self._diagnose(np.sum(weights[self.band].T * links, axis=0) * share, share, travel)
+
+    def _diagnose(self, match: Array, share: Array, travel: float) -> Verdict:
+        """`match` is the coherence with the prediction, weighted so that it sums to one for a sound sensor."""
+        size, spacing = 16 * fft.next_fast_len(match.size), self.frequency[1] - self.frequency[0]
+        delays = fft.fftfreq(size, spacing)
+        scan = (fft.ifft(match, size) * size * np.exp(2j * np.pi * self.frequency[0] * delays)).real
+        agreement, delay, peak = scan[0], delays[scan.argmax()], scan.max()
+        if max(peak, -agreement) < DEAD:
+            return Verdict(agreement, "incoherent with its neighbours: dead, badly coupled, or its clock is far out")
+        if -agreement > 0.8 * peak:
+            return Verdict(agreement, "reversed polarity: it moves opposite to its neighbours")
+        phase = 2 * np.pi * abs(delay) * np.sqrt(np.sum(share * self.frequency**2) / share.sum())
+        if phase > TIMING_PHASE and abs(delay) > travel:
+            return Verdict(
+                agreement, f"mis-timed: its clock is {abs(delay):.2g} s {'ahead' if delay > 0 else 'behind'}"
+            )
+        return Verdict(agreement, None)

@@ -1,0 +1,130 @@
+"""The settings of a stack, resolved once, and the grid of windows that they define."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.signal import get_window
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import OptionError
+from obspy_dispersion.core.options import Options
+from obspy_dispersion.core.scales import slowest_group_velocity
+from obspy_dispersion.picking.tapers import end_taper
+from obspy_dispersion.prepare.segments import NS
+
+DAY = 86400
+BLOCKS = 12  # sub-stacks kept for the jackknife; their error is then itself good to 20%
+# Each divides a day and holds a whole number of samples at the usual rates.
+ROUND_LENGTHS = (0.1, 0.2, 0.4, 1, 2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 40, 60, 80, 120, 160, 240, 300, 400, 600, 900)
+WINDOW_LENGTHS = (*ROUND_LENGTHS, 1200, 1800, 2400, 3600, 7200, 14400)
+CROSSINGS_PER_WINDOW = 20  # a wave that takes 1/20 of a Hann window to cross the array keeps 98% of its coherence
+SHORTEST_WINDOW = 10.0  # s; ten cycles of 1 Hz, below which small arrays resolve nothing
+WINDOWS_PER_RECORD = 20
+LEAST_CYCLES = 10  # below this the taper smears a frequency by more than 6%
+SPAN_VALUES = 2**20  # spectral values of one channel that are held at a time
+ARRAY_APERTURE = 10e3  # m; a wider network does not share its bursts of noise
+ARRAY_STATIONS = 64
+
+PLAN_OPTIONS = ("window_length", "overlap", "taper", "block_length", "weighting", "screen")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Window k starts k steps after 1970-01-01 UTC, so that any two runs cut the same windows."""
+
+    window_length: float
+    overlap: float
+    taper: str | float
+    fmin: float
+    fmax: float
+    block_length: float
+    weighting: str
+    screen: bool
+
+    @property
+    def bins(self) -> slice:
+        first = max(1, int(np.ceil(self.fmin * self.window_length - 1e-6)))
+        return slice(first, int(self.fmax * self.window_length + 1e-6) + 1)
+
+    @property
+    def frequency(self) -> Array:
+        return np.arange(self.bins.start, self.bins.stop) / self.window_length
+
+    @property
+    def step(self) -> int:
+        """In ns."""
+        return round(self.window_length * (1 - self.overlap) * NS)
+
+    @property
+    def span(self) -> int:
+        """The stretch (ns) that is transformed and screened at once: a day, or less if a day is too much to hold."""
+        per_second = self.frequency.size * NS / self.step
+        return NS * next((span for span in (DAY, 21600, 3600, 600) if span * per_second <= SPAN_VALUES), 600)
+
+    def window_starts(self, start: int, end: int) -> Array:
+        """The windows that start in [start, end), in ns."""
+        return np.arange(-(-start // self.step), -(-end // self.step), dtype=np.int64) * self.step
+
+    def block_of(self, starts: Array) -> Array:
+        """Blocks take turns, so their number does not grow with the record."""
+        return starts // round(self.block_length * NS) % BLOCKS
+
+    def window(self, size: int) -> Array:
+        if isinstance(self.taper, str):
+            return get_window(self.taper, size)
+        return end_taper(size, self.taper * size) if self.taper else np.ones(size)
+
+    def settings(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def resolve_plan(options: Options, *, aperture: float, stations: int, seconds: float, highest: float) -> Plan:
+    """Fill in what `options` leaves open. `highest` is the top of the band that every channel records."""
+    fmax = options.get("fmax", highest)
+    length = options.get("window_length") or _window_length(aperture, seconds, options.get("fmin"), highest)
+    overlap = options.get("overlap", 0.5)
+    step = length * (1 - overlap)
+    is_array = 3 <= stations <= ARRAY_STATIONS and aperture <= ARRAY_APERTURE
+    plan = Plan(
+        window_length=float(length),
+        overlap=overlap,
+        taper=_checked_taper(options.get("taper", "hann")),
+        fmin=options.get("fmin", 1 / length),
+        fmax=fmax,
+        block_length=options.get("block_length") or min(DAY, step * max(1, round(seconds / BLOCKS / step))),
+        weighting=options.get("weighting", "common" if is_array else "octave"),
+        screen=options.get("screen", True),
+    )
+    if plan.frequency.size < 2:
+        raise OptionError(
+            f"windows of {length:g} s resolve nothing from {plan.fmin:g} to {fmax:g} Hz. "
+            "Widen the band, or raise window_length"
+        )
+    return plan
+
+
+def _window_length(aperture: float, seconds: float, fmin: float | None, highest: float) -> float:
+    crossing = aperture / slowest_group_velocity(aperture)
+    cycles = 2 * LEAST_CYCLES / fmin if fmin else 10 * LEAST_CYCLES / highest
+    wanted = max(CROSSINGS_PER_WINDOW * crossing, SHORTEST_WINDOW, cycles)
+    affordable = [length for length in WINDOW_LENGTHS if length <= seconds / WINDOWS_PER_RECORD]
+    return _first_at_least(wanted, affordable or WINDOW_LENGTHS[:1], at_least=2 * LEAST_CYCLES / highest)
+
+
+def _first_at_least(wanted: float, lengths: Sequence[float], at_least: float) -> float:
+    chosen = next((length for length in lengths if length >= wanted), lengths[-1])
+    return next((length for length in WINDOW_LENGTHS if length >= max(chosen, at_least)), at_least)
+
+
+def _checked_taper(taper: Any) -> str | float:
+    if isinstance(taper, int | float) and not isinstance(taper, bool) and 0 <= taper <= 0.5:
+        return float(taper)
+    try:
+        get_window(taper.lower(), 8)
+    except (ValueError, AttributeError):
+        raise OptionError(
+            f"taper must name a SciPy window such as 'hann', or be the share at each end (0 to 0.5); not {taper!r}"
+        ) from None
+    return str(taper.lower())

@@ -1,0 +1,132 @@
+"""What every noise estimator starts from: cross-spectra, the sound stations, and the frequencies wanted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from obspy import Inventory, Stream
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.combine import Points, log_grid
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.errors import DispersionError, OptionError
+from obspy_dispersion.core.flags import Flag, flag_where
+from obspy_dispersion.core.geometry import local_xy
+from obspy_dispersion.core.options import BAND_OPTIONS, Options, band_limits, only
+from obspy_dispersion.core.sensor import Sensor
+from obspy_dispersion.prepare.survey import check_band, require_stations
+from obspy_dispersion.spectra.bands import HALF_WIDTH
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+from obspy_dispersion.spectra.engine import ENGINE_OPTIONS, noise_survey, plan_survey, stack_survey
+from obspy_dispersion.spectra.faults import find_faults
+from obspy_dispersion.spectra.plan import LEAST_CYCLES, Plan
+
+NOISE_OPTIONS = (*BAND_OPTIONS, *ENGINE_OPTIONS)
+LEAST_WINDOWS = 10  # with fewer, the jackknife's blocks hold a window or none
+
+
+@dataclass
+class NoiseField:
+    spectra: CrossSpectra
+    sound: Array  # indices of the stations in use
+    rejected: dict[str, str]
+    frequency: Array
+    options: Options
+
+    @property
+    def wave(self) -> str:
+        return str(self.options.get("wave", "rayleigh"))
+
+    @property
+    def sensors(self) -> list[Sensor]:
+        return [self.spectra.stations[index] for index in self.sound]
+
+    @cached_property
+    def xy(self) -> Array:
+        return local_xy(self.sensors)
+
+    def require(self, count: int, purpose: str) -> None:
+        require_stations([sensor.id for sensor in self.sensors], self.rejected, count, purpose)
+
+    def record_flags(self, used: Array) -> Array:
+        """Flags that the record and the sensors (indices into `sound`) earn, whatever the estimator."""
+        spectra, stations = self.spectra, self.sound[used]
+        recorded = np.interp(self.frequency, spectra.frequency, spectra._recorded[stations].all(axis=0), 0, 0)
+        windows = np.median(spectra.windows[np.ix_(stations, stations)][np.triu_indices(stations.size, 1)])
+        cycles = self.frequency * spectra.settings["window_length"]
+        few = (windows < LEAST_WINDOWS) | (cycles < LEAST_CYCLES * (1 - 1e-9))
+        return flag_where(recorded < 1, Flag.INSTRUMENT) | flag_where(few, Flag.FEW_WINDOWS)
+
+    def curve(self, method: str, points: Points, used: Array, settings: Options, **attributes: Any) -> DispersionCurve:
+        """`settings` are the estimator's own, as resolved."""
+        spectra = self.spectra
+        lost, kept = spectra._dropped[self.sound[used]].sum(), np.diag(spectra.windows)[self.sound[used]].sum()
+        screening = [f"Screening dropped {lost} channel-windows with transients or clipping; {kept} remain."] * bool(
+            lost
+        )
+        chosen = only(self.options, ("fmin", "fmax", "frequencies", "vmin", "vmax"))
+        unused = {
+            sensor.id: f"sound, but outside the layout that {method} uses"
+            for index, sensor in enumerate(self.sensors)
+            if index not in used
+        }
+        return DispersionCurve(
+            self.frequency,
+            points.velocity,
+            points.sigma,
+            wave=self.wave,
+            flags=points.flags | self.record_flags(used),
+            method=method,
+            stations=tuple(self.sensors[index] for index in used),
+            rejected=self.rejected | unused,
+            starttime=spectra.starttime,
+            endtime=spectra.endtime,
+            settings={**spectra.settings, **chosen, **settings, "method": method, "wave": self.wave},
+            notes=(*spectra.notes, *screening),
+            **attributes,
+        )
+
+
+def _stack(stream: Stream, inventory: Inventory | None, options: Options) -> tuple[CrossSpectra, Options]:
+    """The stack covers a margin around the band, so that the end points are averaged like the others."""
+    survey = noise_survey(stream, inventory, options)
+    highest = check_band(survey.channels, options)
+    low, high = band_limits(options)
+    plan = plan_survey(survey, options | {name: limit for name, limit in (("fmin", low), ("fmax", high)) if limit})
+    low, high = low or min(LEAST_CYCLES / plan.window_length, plan.fmax / 2), high or highest
+    margin = 1 + 2 * HALF_WIDTH
+    nyquist = min(channel.rate for channel in survey.channels) / 2
+    band = {
+        "fmin": max(low / margin - 2 / plan.window_length, 0),
+        "fmax": min(high * margin + 2 / plan.window_length, nyquist),
+    }
+    return stack_survey(survey, Plan(**plan.settings() | band), options), options | {"fmin": low, "fmax": high}
+
+
+def _adopt(spectra: CrossSpectra, inventory: Inventory | None, options: Options) -> Options:
+    fixed = [name for name in ENGINE_OPTIONS if name in options] + ["inventory"] * (inventory is not None)
+    if fixed:
+        raise OptionError(f"{', '.join(fixed)} cannot change cross-spectra that exist already; pass to cross_spectra")
+    first, last = spectra.frequency[[0, -1]]
+    low, high = band_limits(options)
+    if any(limit is not None and not 0 < limit <= last * (1 + HALF_WIDTH) for limit in (low, high)):
+        raise DispersionError(f"these cross-spectra end at {last:g} Hz. Lower the band, or compute them again")
+    lowest = max(first, min(LEAST_CYCLES / spectra.settings["window_length"], last / 2))
+    return options | {"fmin": low or min(lowest, (high or last) / 2), "fmax": high or float(last)}
+
+
+def noise_field(data: Stream | CrossSpectra, inventory: Inventory | None, options: Options) -> NoiseField:
+    if isinstance(data, CrossSpectra):
+        spectra, options = data, _adopt(data, inventory, options)
+    else:
+        spectra, options = _stack(data, inventory, options)
+    faults = find_faults(spectra, spectra.components[0])
+    if options.get("wave") == "love":
+        faults = find_faults(spectra, "TT") | faults
+    sound = np.array([index for index in range(len(spectra.stations)) if index not in faults], int)
+    rejected = dict(spectra.rejected) | {spectra.stations[index].id: reason for index, reason in faults.items()}
+    frequency = (
+        np.array(options["frequencies"]) if "frequencies" in options else log_grid(options["fmin"], options["fmax"])
+    )
+    return NoiseField(spectra, sound, rejected, frequency, options)

@@ -1,0 +1,112 @@
+"""Sums of cross-spectra over windows, by time block, for every pair of one group of channels."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.work import in_threads
+from obspy_dispersion.spectra.weighting import power_of
+
+CHUNK_VALUES = 2**17  # products of so many values stay in the processor's cache
+
+
+class PairSums(NamedTuple):
+    """Sums over the windows that two channels share; the first axis is the time block."""
+
+    cross: Array
+    first_power: Array
+    second_power: Array
+    count: Array
+
+
+def pair_index(first: Array | int, second: Array | int, size: int) -> Array:
+    """Where a pair lies in the packed upper triangle."""
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    return low * size - low * (low - 1) // 2 + high - low
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """With two components, a sensor's north and east channels are neighbours.
+
+    `power[b, f, i, j]` is the power of i in the windows that it shares with j. Where every window is
+    normalised, that hardly depends on j, and the last axis has length one.
+    """
+
+    cross: Array  # (block, frequency, packed pair), complex64
+    power: Array  # (block, frequency, channel, channel or 1), float32
+    count: Array  # (block, channel, channel)
+
+    @staticmethod
+    def shapes(blocks: int, frequencies: int, channels: int, shared: bool) -> list[tuple[tuple[int, ...], type]]:
+        return [
+            ((blocks, frequencies, channels * (channels + 1) // 2), np.complex64),
+            ((blocks, frequencies, channels, channels if shared else 1), np.float32),
+            ((blocks, channels, channels), np.int64),
+        ]
+
+    @classmethod
+    def zeros(cls, blocks: int, frequencies: int, channels: int, shared: bool) -> "Stack":
+        return cls(*(np.zeros(shape, dtype) for shape, dtype in cls.shapes(blocks, frequencies, channels, shared)))
+
+    @property
+    def size(self) -> int:
+        return self.count.shape[1]
+
+    @property
+    def shared(self) -> bool:
+        return self.power.shape[3] > 1
+
+    def sealed(self) -> "Stack":
+        for array in (self.cross, self.power, self.count):
+            array.flags.writeable = False
+        return self
+
+    def accumulate(self, spectra: list[Array], kept: Array, blocks: Array) -> None:
+        """Add windows: an array (window, frequency) for each channel, zero where `kept` (channel, window) is false."""
+        upper = np.ravel_multi_index(np.triu_indices(self.size), (self.size, self.size))
+        order = np.argsort(blocks, kind="stable")
+        labels, begins = np.unique(blocks[order], return_index=True)
+        groups = [slice(*ends) for ends in zip(begins, [*begins[1:], blocks.size], strict=True)]
+        weight = kept[:, order].T.astype(np.float32)
+        chunk = max(1, CHUNK_VALUES // self.size**2)
+
+        def add_band(begin: int) -> None:
+            band = slice(begin, begin + chunk)
+            values = np.stack([channel[order, band] for channel in spectra]).transpose(2, 1, 0).copy()
+            conjugate, power = values.conj().transpose(0, 2, 1), power_of(values).transpose(0, 2, 1)
+            for block, rows in zip(labels, groups, strict=True):
+                product = conjugate[:, :, rows] @ values[:, rows]
+                self.cross[block, band] += product.reshape(len(product), -1).take(upper, axis=1)
+                partners = weight[rows] if self.shared else np.ones((rows.stop - rows.start, 1), np.float32)
+                self.power[block, band] += power[:, :, rows] @ partners
+
+        in_threads(add_band, range(0, self.cross.shape[1], chunk))
+        for block, rows in zip(labels, groups, strict=True):
+            self.count[block] += np.rint(weight[rows].T @ weight[rows]).astype(np.int64)
+
+    def add(self, other: "Stack", blocks: Array, channels: Array) -> None:
+        """Add `other`, whose blocks and channels are at these places here. `channels` ascends."""
+        first, second = np.triu_indices(other.size)
+        whole = other.size == self.size
+        pairs = slice(None) if whole else pair_index(channels[first], channels[second], self.size)
+        partners = channels if self.shared else np.zeros(1, int)
+        for source, block in enumerate(blocks):
+            self.cross[block][:, pairs] += other.cross[source]
+            self.power[block][:, channels[:, None], partners] += other.power[source]
+            self.count[block][channels[:, None], channels] += other.count[source]
+
+    def sums(self, first: Array, second: Array, band: slice = slice(None)) -> PairSums:
+        """For pairs of channels in either order, as arrays of (block, frequency, pair)."""
+        cross = self.cross[:, band][:, :, pair_index(first, second, self.size)].astype(complex)
+        cross.imag *= np.where(first > second, -1, 1)
+        count = self.count[:, first, second]
+
+        def power(own: Array, partner: Array) -> Array:
+            if self.shared:
+                return self.power[:, band][:, :, own, partner].astype(float)
+            return self.power[:, band][:, :, own, 0] * (count / np.maximum(self.count[:, own, own], 1))[:, None]
+
+        return PairSums(cross, power(first, second), power(second, first), count)

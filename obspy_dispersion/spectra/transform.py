@@ -1,0 +1,105 @@
+"""Each window of each channel, transformed once and corrected for its clock and its response."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.robust import runs
+from obspy_dispersion.prepare.channels import Channel
+from obspy_dispersion.prepare.instruments import Instrument
+from obspy_dispersion.prepare.quality import clipped_samples, flat_samples
+from obspy_dispersion.prepare.response import Transfer
+from obspy_dispersion.prepare.segments import NS, Segment, cut, join
+from obspy_dispersion.spectra.plan import Plan
+
+BATCH_SAMPLES = 2**18  # windows are transformed in batches that stay in the processor's cache
+
+
+class Windows(NamedTuple):
+    """An instrument's spectra. They are kept near unity, clear of float32's limits; `scale` restores the units."""
+
+    spectra: Array  # (component, window, frequency), complex64
+    scale: float
+    present: Array  # (window,) the record covers it
+    sound: Array  # (window,) and it is neither clipped nor filled in
+
+
+def transform(instrument: Instrument, starts: Array, plan: Plan, transfers: list[dict[int, Transfer]]) -> Windows:
+    """`transfers` holds, for each channel, the response of each of its epochs."""
+    parts = [
+        _transform_channel(channel, starts, plan, transfer)
+        for channel, transfer in zip(instrument.channels, transfers, strict=True)
+    ]
+    if len(parts) == 1:
+        return parts[0]._replace(scale=parts[0].scale * float(instrument.mixing[0, 0]))
+    scale = max(part.scale for part in parts)
+    mixing = (instrument.mixing * [part.scale / scale for part in parts]).astype(np.float32)
+    spectra = np.einsum("oc,cwf->owf", mixing, np.concatenate([part.spectra for part in parts]))
+    present, sound = (np.all([getattr(part, name) for part in parts], axis=0) for name in ("present", "sound"))
+    return Windows(spectra, scale, present, sound)
+
+
+def _transform_channel(channel: Channel, starts: Array, plan: Plan, transfers: dict[int, Transfer]) -> Windows:
+    frequency, length = plan.frequency, round(plan.window_length * NS)
+    spectra = np.zeros((starts.size, frequency.size), np.complex64)
+    present, sound = np.zeros(starts.size, bool), np.zeros(starts.size, bool)
+    margin = round(NS / channel.rate)
+    segments = join(cut(channel.segments, int(starts[0]) - margin, int(starts[-1]) + length + margin))
+    epochs = channel.epoch_at(starts + length // 2)
+    extremes = [(float(segment.data.min()), float(segment.data.max())) for segment in segments]
+    swing = max((high - low for low, high in extremes), default=0) or 1.0
+    gain = max((float(np.median(np.abs(transfer.gain))) for transfer in transfers.values()), default=1.0)
+    for segment, (low, high) in zip(segments, extremes, strict=True):
+        size = round(plan.window_length * segment.rate)
+        exact = (starts - segment.start) / NS * segment.rate
+        first = np.floor(exact + 0.5).astype(np.int64)
+        inside = (first >= 0) & (first + size <= segment.data.size)
+        if not inside.any():
+            continue
+        # Phase is referred to the window's middle, which also serves rates that do not fit a window exactly.
+        lateness = (first - exact + size / 2) / segment.rate - plan.window_length / 2
+        window = (plan.window(size) / (size * swing)).astype(np.float32)
+        for epoch, transfer in transfers.items():
+            for run in runs(inside & (epochs == epoch)):
+                _fill(spectra[run], segment, first[run], lateness[run], window, gain / transfer.gain, plan)
+                present[run] = sound[run] = True
+        if plan.screen:
+            for bad in (clipped_samples(segment.data, low, high), flat_samples(segment.data)):
+                sound &= ~(inside & (np.searchsorted(bad, first + size) > np.searchsorted(bad, first)))
+    return Windows(spectra[None], swing / gain, present, sound)
+
+
+def _fill(
+    out: Array, segment: Segment, first: Array, lateness: Array, window: Array, factor: Array, plan: Plan
+) -> None:
+    size, frequency = window.size, plan.frequency
+    every = sliding_window_view(segment.data, size)
+    steady = np.ptp(lateness) * segment.rate < 1e-4
+    factor = (factor * np.exp(-2j * np.pi * frequency * lateness[0])).astype(np.complex64)
+    batch = max(4, BATCH_SAMPLES // size)
+    buffer = np.empty((min(batch, first.size), size), np.float32)
+    for begin in range(0, first.size, batch):
+        rows = slice(begin, begin + batch)
+        raw = _rows(every, first[rows])
+        samples = buffer[: len(raw)]
+        # The offset goes before the cast: raw counts can sit near 2^23, where float32 has no digits to spare.
+        level = raw[:, :: max(1, size // 61)].mean(axis=1, dtype=float, keepdims=True)
+        exact = raw.dtype if raw.dtype.kind != "u" and raw.dtype.itemsize >= 4 else float
+        np.subtract(raw, level.astype(exact), out=samples, casting="unsafe")
+        samples *= window
+        band = fft.rfft(samples, overwrite_x=True)[:, plan.bins]
+        np.multiply(band, factor[: band.shape[1]], out=out[rows, : band.shape[1]])
+        if not steady:
+            angle = (-2 * np.pi * np.outer(lateness[rows] - lateness[0], frequency)).astype(np.float32)
+            out[rows] *= np.cos(angle) + 1j * np.sin(angle)
+
+
+def _rows(every: Array, first: Array) -> Array:
+    """A view where the windows are evenly spaced, otherwise a copy."""
+    steps = np.diff(first)
+    if steps.size and steps[0] > 0 and np.all(steps == steps[0]):
+        return every[first[0] : first[-1] + 1 : steps[0]]
+    return every[first]
