@@ -5,13 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.curve import DispersionCurve, interpolate
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.flags import Flag, flag_where
-from obspy_dispersion.core.robust import MAD_TO_SIGMA, nanmedian, ratio
+from obspy_dispersion.core.robust import MAD_TO_SIGMA, nanmedian, ratio, small_sample
 
 DISAGREEMENT_SIGMAS = 3.0  # chance alone passes this once in 370 comparisons
 NEGLIGIBLE = 0.005  # relative differences this small come from the methods' approximations, not from a fault
@@ -35,7 +34,8 @@ def merge(points: Points) -> Points:
     """Merge estimates from the same data. Their errors are taken as fully correlated, so none averages down."""
     valid = points.flags == 0
     velocity, sigma = np.where(valid, points.velocity, 0), np.where(valid, points.sigma, 0)
-    weight = ratio(1, sigma**2, 0)
+    # Steeper than inverse variance: a worse view of the same data adds its own bias and little else.
+    weight = ratio(1, sigma**4, 0)
     weight = ratio(weight, weight.sum(axis=0), 0)
     mean = np.sum(weight * velocity, axis=0)
     error = np.maximum(np.sum(weight * sigma, axis=0), np.sqrt(np.sum(weight * (velocity - mean) ** 2, axis=0)))
@@ -69,8 +69,7 @@ def pool(points: Points) -> Points:
     velocity, sigma, count = np.where(kept, velocity, 0), np.where(kept, sigma, 0), kept.sum(axis=0)
     mean = np.sum(weight * velocity, axis=0)
     scatter = np.sqrt(ratio(np.sum(weight * (velocity - mean) ** 2, axis=0), count - 1, 0))
-    small_sample = stdtrit(np.maximum(count - 1, 3), 0.975) / 1.96
-    error = np.maximum(scatter * small_sample, np.sqrt(np.sum((weight * sigma) ** 2, axis=0)))
+    error = np.maximum(scatter * small_sample(count - 1), np.sqrt(np.sum((weight * sigma) ** 2, axis=0)))
     return _or_least_doubtful(Points(mean, np.where(error > 0, error, np.nan), np.zeros(mean.size, int)), points)
 
 
@@ -118,6 +117,9 @@ def derived(curves: Sequence[DispersionCurve], frequency: Array, points: Points,
         method=method,
         stations=tuple(stations.values()),
         rejected={name: why for curve in curves for name, why in curve.rejected.items() if name not in stations},
+        left_out=tuple(
+            {item.id: item for curve in curves for item in curve.left_out if item.id not in stations}.values()
+        ),
         back_azimuth=None,
         event=first.event if all(curve.event == first.event for curve in curves) else None,
         distance=first.distance if all(curve.distance == first.distance for curve in curves) else None,

@@ -47,6 +47,7 @@ class DispersionCurve(Frozen):
     method: str = "user"
     stations: tuple[Sensor, ...] = ()
     rejected: Mapping[str, str] = field(default_factory=dict)
+    left_out: tuple[Sensor, ...] = ()  # the rejected sensors whose positions are known, for maps
     back_azimuth: Array | None = None
     event: Source | None = None
     distance: float | None = None

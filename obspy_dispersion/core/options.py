@@ -108,7 +108,12 @@ def check_options(caller: str, given: Mapping[str, Any], allowed: Iterable[str])
             raise OptionError(f"{caller} has no option {name!r}.{hint} It takes: {', '.join(allowed)}")
     options = {name: CHECKS[name](name, value) for name, value in given.items() if value is not None}
     for low, high in (("fmin", "fmax"), ("vmin", "vmax"), ("starttime", "endtime")):
-        if low in options and high in options and not options[low] < options[high]:
+        if (
+            low in options
+            and high in options
+            and not options[low] < options[high]
+            and not (low == "fmin" and "frequencies" in options)
+        ):
             raise OptionError(f"{low} ({options[low]}) must be less than {high} ({options[high]})")
     return options
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import stdtrit
 
 from obspy_dispersion.core.arrays import Array
 
@@ -37,6 +38,11 @@ def ratio(numerator: Array | float, denominator: Array | float, otherwise: float
     nonzero = np.asarray(denominator) != 0
     with np.errstate(invalid="ignore", over="ignore"):
         return np.where(nonzero, numerator / np.where(nonzero, denominator, 1), otherwise)
+
+
+def small_sample(freedom: Array | int) -> Array:
+    """The factor by which an error estimated from few values must grow for ±1.96 of it to hold 95% (Student's t)."""
+    return stdtrit(np.maximum(freedom, 3), 0.975) / 1.96
 
 
 def runs(mask: Array) -> list[slice]:

@@ -45,6 +45,7 @@ def array_curves(field: NoiseField) -> list[DispersionCurve]:
         combined,
         stations=curves[0].stations,
         rejected=curves[0].rejected,
+        left_out=curves[0].left_out,
         back_azimuth=direction,
         settings=settings,
         notes=(*curves[0].notes, *skipped),

@@ -15,11 +15,14 @@ COMMENT_MARKS = ("#", "%", "//", "!")
 HEADER_LINES = 200  # a header further down than this is not looked for
 LONGEST_LINE = 100_000
 MISSING = ("", "nan", "na", "n/a", "#n/a", "-", "--", "null", "none")
-UNIT_WORDS = r"km/s(?:ec)?|m/s(?:ec)?|s/km|s/m|ft/s|km[_ ]s|m[_ ]s|kmps|mps|km|cm|mm|m|met(?:er|re)s?|ft|feet|deg(?:rees?)?|dd|hz|ms|s|sec|%"
+UNIT_WORDS = (
+    r"km/s(?:ec)?|m/s(?:ec)?|s/km|s/m|ft/s|km[_ ]s|m[_ ]s|kmps|mps|"
+    r"km|cm|mm|m|met(?:er|re)s?|ft|feet|deg(?:rees?)?|dd|hz|ms|s|sec|%"
+)
 
 
 class Column(NamedTuple):
-    index: int  # type: ignore[assignment]
+    place: int
     unit: str
     title: str
 
@@ -41,7 +44,7 @@ class Table:
 
     def text(self, row: Row, role: str) -> str:
         column = self.columns.get(role)
-        return unguard(row.cells[column.index]) if column and column.index < len(row.cells) else ""
+        return unguard(row.cells[column.place]) if column and column.place < len(row.cells) else ""
 
     def number(self, row: Row, role: str, *, required: bool = True) -> float:
         """NaN for an empty cell that is not required."""

@@ -16,6 +16,7 @@ from obspy_dispersion.picking.jackknife import jackknife_error
 SEARCH_NOISE = 0.06  # the misfit of coherence that the search expects of real ground
 MODEL_ERROR = 0.02  # of a pair's loss of coherence, assumed where too few pairs show the misfit
 STEPS = 5
+RANGES = 6
 LARGEST_STEP = 0.1  # in ln k
 DERIVATIVE_STEP = 1e-4
 
@@ -109,7 +110,7 @@ def refine(data: Array, design: Design, wavenumber: float, known: tuple[Array, A
         weights, step = solution[:-1], np.clip(solution[-1], -LARGEST_STEP, LARGEST_STEP)
         wavenumber *= np.exp(step)
     in_time = jackknife_error((data[1:] - values) @ (inverse[-1] @ jacobian))
-    in_space = _station_error(jacobian, values, mean, precision * variance, design.stations)
+    in_space = _layout_error(jacobian, values, mean, precision * variance, design)
     error = np.hypot(in_time, np.fmax(np.sqrt(variance * inverse[-1, -1]), in_space)) + abs(step)
     other = solution[count] if known is not None else 0.0
     return Fit(float(wavenumber), float(error), solution[0], other, values - residual, variance)
@@ -122,13 +123,19 @@ def _solve(columns: Array, values: Array, mean: Array, precision: Array) -> Arra
     return solution - inverse[0] / inverse[0, 0] * max(solution[0] - 1, 0)
 
 
-def _station_error(jacobian: Array, values: Array, mean: Array, precision: Array, stations: Array) -> float:
-    """A leave-one-station-out jackknife, which sees ground and coupling that differ across the array."""
-    sensors = np.unique(stations)
+def _layout_error(jacobian: Array, values: Array, mean: Array, precision: Array, design: Design) -> float:
+    """The larger of two jackknives: over stations, which sees ground and coupling that differ across the array,
+    and over ranges of distance, which sees other modes."""
+
+    def error_without(dropped: Array) -> float:
+        weighted = jacobian * ~dropped[:, None]
+        normal, right = weighted @ jacobian.T + np.diag(precision), weighted @ values + precision * mean
+        return float(jackknife_error(np.linalg.solve(normal, right[..., None])[:, -1, 0]))
+
+    sensors = np.unique(design.stations)
     if sensors.size < 5:
         return 0.0
-    kept = ~(stations[:, None] == sensors[:, None]).any(axis=0)
-    weighted = jacobian * kept[:, None]
-    normal, right = weighted @ jacobian.T + np.diag(precision), weighted @ values + precision * mean
-    # Each pair is dropped twice, which counts the variance of its own misfit twice.
-    return float(jackknife_error(np.linalg.solve(normal, right[..., None])[:, -1, 0])) / np.sqrt(2)
+    ranges = np.digitize(design.distance, np.quantile(design.distance, np.arange(1, RANGES) / RANGES))
+    # Each pair is dropped with both of its stations, which counts the variance of its misfit twice.
+    by_station = error_without((design.stations[:, None] == sensors[:, None]).any(axis=0)) / np.sqrt(2)
+    return max(by_station, error_without(ranges == np.arange(RANGES)[:, None])) if sensors.size > RANGES else by_station

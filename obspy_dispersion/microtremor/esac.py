@@ -26,6 +26,7 @@ GRID_STEP = 0.012  # in ln k; a quarter of a cycle for a pair 20 wavelengths lon
 LEAST_SHARE = 0.25  # of the power; a wave with less is lost among other modes and noise
 LEAST_SIGNIFICANCE = 25.0  # squared; five standard errors, as hundreds of wavenumbers are tried
 RIVAL_MARGIN = 6.0  # in chi-squared; a rival closer than this has a chance above 5%
+OTHER_MODES = 0.5
 VERTICAL_SHARE = (0.9, 0.15)  # prior mean and spread of the coherent share
 HORIZONTAL_SHARE = (0.5, 0.3)
 
@@ -117,7 +118,8 @@ def _solve(
     misfit = np.maximum(variance, best / design.distance.size)
     even = design.terms(wavenumber)[:, 0]
     coherent = share + other
-    weak = (share < LEAST_SHARE) | (2 * samples * np.sum(fitted**2, axis=1) < LEAST_SIGNIFICANCE)
+    significance = 2 * samples * np.maximum(np.sum(data[0] * even, axis=1), 0) ** 2 / np.sum(even**2, axis=1)
+    weak = (share < LEAST_SHARE) | (significance < LEAST_SIGNIFICANCE)
     # The wavelength is too long once noise costs the longest pair more coherence than the wave does.
     long = (share * np.max(1 - even, axis=1) < 1 - coherent) & (wavenumber * longest < 2.4)
     flags = (
@@ -126,7 +128,10 @@ def _solve(
         | flag_where(wavenumber * shortest > 2 * np.pi, Flag.ALIASED)
         | flag_where(rival - best < RIVAL_MARGIN * misfit, Flag.AMBIGUOUS)
     )
-    points = judge(field, wavenumber, error, flags, float(np.median(design.distance)))
+    typical = float(np.median(design.distance))
+    # Power that the fit leaves over may be another mode, too close in wavenumber for the array to resolve.
+    blend = OTHER_MODES * np.maximum(1 - coherent, 0) / np.maximum(wavenumber * typical / 2, 1)
+    points = judge(field, wavenumber, np.hypot(error, blend), flags, typical)
     reach = 2 * np.pi / wavenumber[points.flags == 0].min(initial=1 / longest)
     diagnostics = EsacDiagnostics(
         distance=design.distance,

@@ -18,7 +18,7 @@ from obspy_dispersion.microtremor.pairs import hermitian, overlapping, pairs_of,
 from obspy_dispersion.microtremor.validity import allowed_wavenumbers, follow_ridge, judge
 from obspy_dispersion.picking.beam import array_limits, beam_matrix, beam_power, steering
 from obspy_dispersion.picking.jackknife import jackknife_error
-from obspy_dispersion.picking.ridge import best_rival, refine_peak
+from obspy_dispersion.picking.ridge import best_rival
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.source import NOISE_OPTIONS, NoiseField, noise_field
 
@@ -86,8 +86,8 @@ def fk_curve(field: NoiseField) -> DispersionCurve:
     log_k, azimuth = _zoom(matrices, xy, np.log(wavenumbers[column]), AZIMUTHS[around.argmax(axis=1)], sharp)
     wavenumber = np.exp(log_k[0])
     power = beam_power(beam_matrix(matrices[0], False), steering(xy, wavenumber, azimuth[0])[:, None], False)[:, 0]
-    # What is not in the peak may come from all sides, and then shifts it as it does for even noise.
-    shift = _even_noise_shift(xy, wavenumber, vectors[:, ::2], wavenumbers, sharp) * np.sqrt(np.clip(1 - power, 0, 1))
+    shift = _diffuse_shift(xy, wavenumber, azimuth[0], power, sharp)
+    wavenumber = wavenumber * np.exp(-shift)
     error = np.sqrt(jackknife_error(log_k[1:]) ** 2 + shift**2 + _direction_spread(beams, column) ** 2)
     chance = np.sqrt(ratio(1, coherence.samples, np.inf)) / used.size
     flags = (
@@ -130,19 +130,24 @@ def _zoom(coherence: Array, xy: Array, log_k: Array, azimuth: Array, sharp: bool
     matrices = beam_matrix(coherence, sharp)
     log_k, azimuth = (np.broadcast_to(values, coherence.shape[:2]) for values in (log_k, azimuth))
     outward, sideways = (grid.ravel() for grid in np.meshgrid(np.arange(-2, 3), np.arange(-2, 3)))
-    for step in GRID_STEP * np.array([1, 1, 0.4, 0.16, 0.06, 0.025]):
+    for step in GRID_STEP * np.array([2, 1, 0.4, 0.16, 0.06, 0.025]):
         trials = log_k[..., None] + step * outward, azimuth[..., None] + 2 * step * sideways
         best = beam_power(matrices, steering(xy, np.exp(trials[0]), trials[1]), sharp).argmax(axis=2)[..., None]
         log_k, azimuth = (np.take_along_axis(trial, best, 2)[..., 0] for trial in trials)
     return log_k, azimuth
 
 
-def _even_noise_shift(xy: Array, wavenumber: Array, vectors: Array, grid: Array, sharp: bool) -> Array:
-    """How far, in ln k, this beamformer misses waves of these wavenumbers that come from all sides."""
+def _diffuse_shift(xy: Array, wavenumber: Array, azimuth: Array, power: Array, sharp: bool) -> Array:
+    """How far, in ln k, the beam misses a plane wave among waves from all sides, mixed to give this peak power.
+
+    An array that barely resolves the ring of such waves draws its peak inward, and so reads fast.
+    """
     even = j0(wavenumber[:, None, None] * np.linalg.norm(xy[:, None] - xy, axis=2))
-    near = np.abs(np.log(grid / wavenumber[:, None])) < 0.4
-    image = _scan(0.9 * even + 0.1 * np.eye(len(xy)), vectors, near, sharp).max(axis=2)
-    return np.abs(np.log(grid[0] / wavenumber) + GRID_STEP * refine_peak(image, image.argmax(axis=1)))
+    vector = steering(xy, wavenumber, azimuth)
+    floor = beam_power(beam_matrix(even, False), vector[:, None], False)[:, 0]
+    share = np.clip(ratio(power - floor, 1 - floor, 1), 0, 1)[:, None, None]
+    model = share * len(xy) * vector[:, :, None] * vector[:, None].conj() + (1 - share) * even
+    return _zoom(model[None], xy, np.log(wavenumber), azimuth, sharp)[0][0] - np.log(wavenumber)
 
 
 def _direction_spread(beams: Array, column: Array) -> Array:

@@ -94,6 +94,7 @@ class RingModel:
         Without one it is the ring's highest azimuthal orders.
         """
         share = np.ones(coherence.shape[:-1])
+        noise: Array | float
         for _ in range(ITERATIONS if self.measures_noise else 0):
             if self.spac is not None:
                 kr = self.spac_kr(coherence, share)

@@ -5,7 +5,7 @@ import numpy as np
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.combine import Points
 from obspy_dispersion.core.flags import Flag, flag_where
-from obspy_dispersion.core.robust import running_median
+from obspy_dispersion.core.robust import running_median, runs
 from obspy_dispersion.core.scales import FASTEST, SLOWEST
 from obspy_dispersion.picking.ridge import climb, connected, track_ridge
 from obspy_dispersion.spectra.source import NoiseField
@@ -13,7 +13,9 @@ from obspy_dispersion.spectra.source import NoiseField
 LARGEST_ERROR = 0.1  # relative; past this a point says little, and its error is no longer linear
 SMALLEST_ERROR = 0.002  # what averaging over a band does to a steep curve
 # d ln k / d ln f is c/U: a little under 1 over a stiff crust, and up to 4 at the Airy phase of soft ground.
-WAVENUMBER_SLOPES = (0.5, 4.0)
+WAVENUMBER_SLOPES = (0.7, 4.0)
+ERROR_NEIGHBOURS = 4  # on each side; two thirds of an octave in all, over which the true error changes little
+STALLED_SLOPE = 0.2
 SHORTEST_STRETCH = 0.2  # in ln f; neighbouring points share data, so chance alone makes shorter stretches
 JUMP_COST = 3.0  # rows of a perfect fit, for each factor e in wavenumber
 
@@ -36,12 +38,15 @@ def judge(field: NoiseField, wavenumber: Array, error: Array, flags: Array, leng
     frequency = field.frequency
     velocity = 2 * np.pi * frequency / wavenumber
     # An error from a dozen replicates is itself noisy: one that is low by chance takes its neighbours' size.
-    error = np.fmax(error, np.where(np.isfinite(error), np.minimum(running_median(error, 2), 2 * error), np.nan))
+    error = np.fmax(
+        error, np.where(np.isfinite(error), np.minimum(running_median(error, ERROR_NEIGHBOURS), 2 * error), np.nan)
+    )
     error = np.sqrt(error**2 + SMALLEST_ERROR**2 + (field.spectra._position_error / length) ** 2)
     outside = (velocity < field.options.get("vmin", SLOWEST)) | (velocity > field.options.get("vmax", FASTEST))
     flags = flags | flag_where(outside, Flag.OUT_OF_RANGE) | flag_where(np.isnan(velocity), Flag.NO_MEASUREMENT)
     flags |= flag_where(~(error <= LARGEST_ERROR) & np.isfinite(velocity), Flag.UNCERTAIN)
-    return continuous(frequency, Points(velocity, error * velocity, flags))
+    # The error is symmetric in ln k. In velocity the upper side is the longer, and ±2 sigma must reach its end.
+    return continuous(frequency, Points(velocity, velocity * np.expm1(2 * np.minimum(error, 1)) / 2, flags))
 
 
 def continuous(frequency: Array, points: Points, shortest: float = SHORTEST_STRETCH) -> Points:
@@ -49,4 +54,17 @@ def continuous(frequency: Array, points: Points, shortest: float = SHORTEST_STRE
     valid = points.flags == 0
     log_wavenumber, error = np.log(frequency / points.velocity), points.sigma / points.velocity
     kept = connected(np.log(frequency), log_wavenumber, error, valid, WAVENUMBER_SLOPES, shortest)
+    kept &= ~_stalled(np.log(frequency), log_wavenumber, error, kept)
     return points._replace(flags=points.flags | flag_where(valid & ~kept, Flag.JUMP))
+
+
+def _stalled(log_frequency: Array, log_wavenumber: Array, error: Array, valid: Array) -> Array:
+    """Stretches of one wavenumber. No wave does that; leakage from a loud band or a machine's hum does."""
+    stalled = np.zeros(valid.size, bool)
+    for run in runs(valid):
+        for first in range(run.start, run.stop - 1):
+            last = min(run.stop - 1, np.searchsorted(log_frequency, log_frequency[first] + SHORTEST_STRETCH))
+            step, rise = log_frequency[last] - log_frequency[first], log_wavenumber[last] - log_wavenumber[first]
+            least = min(STALLED_SLOPE * step, WAVENUMBER_SLOPES[0] * step - np.hypot(error[first], error[last]))
+            stalled[first : last + 1] |= step > SHORTEST_STRETCH / 2 and rise < least
+    return stalled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.robust import ratio
+from obspy_dispersion.core.robust import ratio, small_sample
 
 
 def with_replicates(blocks: Array) -> Array:
@@ -13,9 +13,9 @@ def with_replicates(blocks: Array) -> Array:
 
 
 def jackknife_error(replicates: Array) -> Array:
-    """The standard error from delete-one estimates along the first axis; NaN with fewer than three."""
+    """The standard error from delete-one estimates along the first axis, widened for their number; NaN under three."""
     known = np.isfinite(replicates)
     count = known.sum(axis=0)
     values = np.where(known, replicates, 0)
     squares = np.sum(known * np.abs(values - ratio(values.sum(axis=0), count, 0)) ** 2, axis=0)
-    return np.where(count >= 3, np.sqrt(ratio(squares * (count - 1), count, 0)), np.nan)
+    return np.where(count >= 3, small_sample(count - 1) * np.sqrt(ratio(squares * (count - 1), count, 0)), np.nan)

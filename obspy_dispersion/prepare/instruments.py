@@ -106,7 +106,8 @@ def one_per_site(instruments: Sequence[Instrument]) -> tuple[list[Instrument], d
             return True
         return distance[placed.index(first), placed.index(second)] <= SAME_SITE * distance.max()
 
-    chosen, passed_over = [], {}
+    chosen: list[Instrument] = []
+    passed_over: dict[str, str] = {}
     for rivals in stations.values():
         longest = max(channel.seconds for instrument in rivals for channel in instrument.channels)
         kept: list[Instrument] = []

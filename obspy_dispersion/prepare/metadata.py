@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from obspy import Inventory, Trace, UTCDateTime
 from obspy.core.inventory import Network, Response, Station
+from obspy.core.util import AttribDict
 
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.sensor import NAMESPACE, Sensor
@@ -112,7 +113,10 @@ def make_station(code: str, *, elevation: float = 0.0, **position: float | None)
         extra["placeholder"] = "latitude longitude"
     station = Station(code, position.get("latitude") or 0.0, position.get("longitude") or 0.0, elevation)
     if extra:
-        station.extra = {name: {"value": str(value), "namespace": NAMESPACE} for name, value in extra.items()}
+        # As attributes: ObsPy reads custom elements back only if the writer was given their namespace.
+        station.extra = AttribDict(
+            {name: {"value": str(value), "namespace": NAMESPACE, "type": "attribute"} for name, value in extra.items()}
+        )
     return station
 
 
@@ -141,7 +145,7 @@ def _header_orientation(trace: Trace) -> tuple[float, float] | None:
         azimuth, dip = float(sac.get("cmpaz", 0)), float(sac["cmpinc"]) - 90
         # Writers leave zeros, or a dip, in cmpinc, and rotation leaves cmpaz behind: the letter settles a clash.
         rotated = any("rotate" in step for step in trace.stats.get("processing", ()))
-        if not rotated and (letter not in "ZNE12RT" or (abs(dip) > 45) == (letter in "Z") and abs(dip) <= 90):
+        if not rotated and (letter not in "ZNE12RT" or ((abs(dip) > 45) == (letter in "Z") and abs(dip) <= 90)):
             return azimuth, dip
     return by_letter
 

@@ -25,6 +25,7 @@ NAN_REASON = "has NaN or infinite samples. Mask them (numpy.ma.masked_invalid) s
 class Survey:
     instruments: list[Instrument]
     rejected: dict[str, str] = field(default_factory=dict)
+    left_out: list[Sensor] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     equalization: str = ""
     position_error: float = 0.0  # m
@@ -42,6 +43,7 @@ class Survey:
         for instrument in list(self.instruments):
             if found := {item.id: reason for item in instrument.channels if (reason := reason_of(item))}:
                 self.instruments.remove(instrument)
+                self.left_out += [] if position_problem(instrument.channels[0].metadata) else [instrument.sensor]
                 self.rejected |= {item.id: f"left out with {min(found)}" for item in instrument.channels} | found
 
     def require(self, count: int, purpose: str) -> None:
@@ -60,7 +62,8 @@ def require_stations(usable: Sequence[str], rejected: dict[str, str], count: int
 
 def select_instruments(channels: Sequence[Channel], *choices: str) -> Survey:
     """One instrument a site that gives the first of `choices` (such as "Z" or "NE") that it can."""
-    instruments, lacking = [], {}
+    instruments = []
+    lacking: dict[str, str] = {}
     for group in group_by_instrument(channels):
         if found := next(filter(None, (assemble(group, components) for components in choices)), None):
             instruments.append(found)

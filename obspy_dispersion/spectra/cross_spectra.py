@@ -37,8 +37,9 @@ class CrossSpectra(Frozen):
     notes: tuple[str, ...]
     _stacks: Mapping[str, Stack]
     _blocks: Array  # the labels of the time blocks that the stacks hold
-    _recorded: Array  # (station, frequency): the sensor can record it
+    _unrecorded: Array  # (station, frequency) windows in which the sensor did not record that frequency
     _dropped: Array  # (station,) windows lost to screening
+    _left_out: tuple[Sensor, ...] = ()
     _position_error: float = 0.0
 
     @property
@@ -79,8 +80,8 @@ class CrossSpectra(Frozen):
         stack = self._stack(component)
         if len(GROUPS[component]) == 1:
             return stack.sums(first, second, band)
-        involved, (own, other) = np.unique([first, second], return_inverse=True)[0], (first, second)
-        own, other = np.searchsorted(involved, own), np.searchsorted(involved, other)
+        involved = np.unique([first, second])
+        own, other = np.searchsorted(involved, first), np.searchsorted(involved, second)
         azimuth = separations([self.stations[index] for index in involved])[1] + (90 if component == "TT" else 0)
         leaving = heading(azimuth[own, other])[:, ::-1]
         arriving = np.where((own == other)[:, None], leaving, -heading(azimuth[other, own])[:, ::-1])
@@ -88,7 +89,7 @@ class CrossSpectra(Frozen):
         cross: Any = sum(part.cross * (leaving[:, a] * arriving[:, b]) for (a, b), part in parts.items())
         north, east = parts[0, 0], parts[1, 1]
         powers = (north.first_power + east.first_power) / 2, (north.second_power + east.second_power) / 2
-        return PairSums(cross, *powers, north.count)
+        return PairSums(cross, *powers, north.windows)
 
     def __add__(self, other: "CrossSpectra") -> "CrossSpectra":
         return sum_spectra([self, other]) if isinstance(other, CrossSpectra) else NotImplemented
@@ -137,10 +138,10 @@ def sum_spectra(parts: Sequence[CrossSpectra]) -> CrossSpectra:
         group: Stack.zeros(blocks.size, first.frequency.size, len(group) * len(ids), stack.shared)
         for group, stack in first._stacks.items()
     }
-    recorded, dropped = np.ones((len(ids), first.frequency.size), bool), np.zeros(len(ids), int)
+    unrecorded, dropped = np.zeros((len(ids), first.frequency.size), int), np.zeros(len(ids), int)
     for part in parts:
         place = np.searchsorted(ids, [sensor.id for sensor in part.stations])
-        recorded[place] &= part._recorded
+        unrecorded[place] += part._unrecorded
         dropped[place] += part._dropped
         for group, stack in stacks.items():
             channels = (len(group) * place[:, None] + np.arange(len(group))).ravel()
@@ -156,7 +157,10 @@ def sum_spectra(parts: Sequence[CrossSpectra]) -> CrossSpectra:
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         _stacks={group: stack.sealed() for group, stack in stacks.items()},
         _blocks=blocks,
-        _recorded=recorded,
+        _unrecorded=unrecorded,
         _dropped=dropped,
+        _left_out=tuple(
+            {item.id: item for part in parts for item in part._left_out if item.id not in sensors}.values()
+        ),
         _position_error=max(part._position_error for part in parts),
     )

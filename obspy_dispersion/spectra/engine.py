@@ -150,7 +150,7 @@ def stack_windows(survey: Survey, plan: Plan, options: Options, start: int, end:
     parts = [_groups(instrument) for instrument in instruments]
     shared = plan.weighting in ("common", "none")
     stacks = {group: Stack.zeros(blocks.size, size, len(group) * len(parts), shared) for group in parts[0]}
-    tally = _Tally(np.ones((len(parts), size), bool), np.zeros(len(parts), int))
+    tally = _Tally(np.zeros((len(parts), size), int), np.zeros(len(parts), int))
     for starts in with_progress(spans, "cross-spectra", options.get("progress", False)):
         for group, stack in stacks.items():
             spectra, kept = _weighted_spectra([part[group] for part in parts], starts, plan, calibration, tally)
@@ -171,15 +171,16 @@ def stack_windows(survey: Survey, plan: Plan, options: Options, start: int, end:
         notes=tuple(survey.notes),
         _stacks={group: stack.sealed() for group, stack in stacks.items()},
         _blocks=blocks,
-        _recorded=tally.recorded,
+        _unrecorded=tally.unrecorded,
         _dropped=tally.dropped,
+        _left_out=tuple(survey.left_out),
         _position_error=survey.position_error,
     )
 
 
 @dataclass
 class _Tally:
-    recorded: Array
+    unrecorded: Array
     dropped: Array
 
 
@@ -205,7 +206,7 @@ def _weighted_spectra(
     in_threads(lambda index: apply_weights(windows[index].spectra, weights[index], plan), everyone)
     for index in everyone:
         tally.dropped[index] += np.count_nonzero(windows[index].present & ~levels[index].kept)
-        for transfer in (item for channel in transfers[index] for item in channel.values()):
-            tally.recorded[index] &= transfer.usable
+        usable = [transfer.usable for channel in transfers[index] for transfer in channel.values()]
+        tally.unrecorded[index] += levels[index].kept.sum() * ~np.all([~levels[index].leaky, *usable], axis=0)
     kept = np.repeat([level.kept for level in levels], len(instruments[0].components), axis=0)
     return [component for item in windows for component in item.spectra], kept

@@ -76,7 +76,7 @@ class _Judge:
 
     def _coherence(self, first: int, second: int) -> Array:
         if (first, second) not in self._coherences:
-            sums = self.stack.sums(*(np.array([self.per * index + self.axis]) for index in (first, second)))
+            sums = self.stack.sums(np.array([self.per * first + self.axis]), np.array([self.per * second + self.axis]))
             cross, power, other = (part.sum(axis=0)[:, 0] for part in sums[:3])
             self._coherences[first, second] = self._merge(ratio(cross, np.sqrt(power * other), 0))
         return self._coherences[first, second]

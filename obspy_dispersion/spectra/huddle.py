@@ -85,7 +85,7 @@ def _compare(spectra: CrossSpectra, references: Array, frequency: Array) -> tupl
     sums = spectra._sums(references, np.arange(references.size), "ZZ")
     level = ratio(1, sums.first_power.sum(axis=0), 0)
     cross, reference_power, power = (weights @ (part * level) for part in sums[:3])
-    direction = np.sum(ratio(cross, np.abs(cross), 0) * sums.count[:, None], axis=0)
+    direction = np.sum(ratio(cross, np.abs(cross), 0) * sums.windows[:, None], axis=0)
     reference_power, power = reference_power.sum(axis=0), power.sum(axis=0)
     coherence = ratio(np.abs(cross.sum(axis=0)), np.sqrt(reference_power * power), 0)
     return np.angle(direction, deg=True).T, np.sqrt(ratio(power, reference_power, 1)).T, coherence.T

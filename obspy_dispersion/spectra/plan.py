@@ -82,7 +82,7 @@ class Plan:
 
 def resolve_plan(options: Options, *, aperture: float, stations: int, seconds: float, highest: float) -> Plan:
     """Fill in what `options` leaves open. `highest` is the top of the band that every channel records."""
-    fmax = options.get("fmax", highest)
+    fmax = options.get("fmax") or highest
     length = options.get("window_length") or _window_length(aperture, seconds, options.get("fmin"), highest)
     overlap = options.get("overlap", 0.5)
     step = length * (1 - overlap)
@@ -91,7 +91,7 @@ def resolve_plan(options: Options, *, aperture: float, stations: int, seconds: f
         window_length=float(length),
         overlap=overlap,
         taper=_checked_taper(options.get("taper", "hann")),
-        fmin=options.get("fmin", 1 / length),
+        fmin=options.get("fmin") or 1 / length,
         fmax=fmax,
         block_length=options.get("block_length") or min(DAY, step * max(1, round(seconds / BLOCKS / step))),
         weighting=options.get("weighting", "common" if is_array else "octave"),

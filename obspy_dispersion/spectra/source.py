@@ -1,6 +1,6 @@
 """What every noise estimator starts from: cross-spectra, the sound stations, and the frequencies wanted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,11 +16,11 @@ from obspy_dispersion.core.geometry import local_xy
 from obspy_dispersion.core.options import BAND_OPTIONS, Options, band_limits, only
 from obspy_dispersion.core.sensor import Sensor
 from obspy_dispersion.prepare.survey import check_band, require_stations
-from obspy_dispersion.spectra.bands import HALF_WIDTH
+from obspy_dispersion.spectra.bands import HALF_WIDTH, band_weights
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.engine import ENGINE_OPTIONS, noise_survey, plan_survey, stack_survey
 from obspy_dispersion.spectra.faults import find_faults
-from obspy_dispersion.spectra.plan import LEAST_CYCLES, Plan
+from obspy_dispersion.spectra.plan import LEAST_CYCLES
 
 NOISE_OPTIONS = (*BAND_OPTIONS, *ENGINE_OPTIONS)
 LEAST_WINDOWS = 10  # with fewer, the jackknife's blocks hold a window or none
@@ -52,19 +52,19 @@ class NoiseField:
     def record_flags(self, used: Array) -> Array:
         """Flags that the record and the sensors (indices into `sound`) earn, whatever the estimator."""
         spectra, stations = self.spectra, self.sound[used]
-        recorded = np.interp(self.frequency, spectra.frequency, spectra._recorded[stations].all(axis=0), 0, 0)
+        deaf = np.any(2 * spectra._unrecorded[stations] > np.diag(spectra.windows)[stations, None], axis=0)
+        recorded = band_weights(spectra.frequency, self.frequency) @ ~deaf
         windows = np.median(spectra.windows[np.ix_(stations, stations)][np.triu_indices(stations.size, 1)])
         cycles = self.frequency * spectra.settings["window_length"]
         few = (windows < LEAST_WINDOWS) | (cycles < LEAST_CYCLES * (1 - 1e-9))
-        return flag_where(recorded < 1, Flag.INSTRUMENT) | flag_where(few, Flag.FEW_WINDOWS)
+        return flag_where(recorded < 0.75, Flag.INSTRUMENT) | flag_where(few, Flag.FEW_WINDOWS)
 
     def curve(self, method: str, points: Points, used: Array, settings: Options, **attributes: Any) -> DispersionCurve:
         """`settings` are the estimator's own, as resolved."""
         spectra = self.spectra
-        lost, kept = spectra._dropped[self.sound[used]].sum(), np.diag(spectra.windows)[self.sound[used]].sum()
-        screening = [f"Screening dropped {lost} channel-windows with transients or clipping; {kept} remain."] * bool(
-            lost
-        )
+        lost = spectra._dropped[self.sound[used]].sum() / len(spectra._stacks)
+        share = lost / (lost + np.diag(spectra.windows)[self.sound[used]].sum())
+        screening = [f"Screening dropped {share:.1%} of the windows, for transients or clipping."] * bool(lost)
         chosen = only(self.options, ("fmin", "fmax", "frequencies", "vmin", "vmax"))
         unused = {
             sensor.id: f"sound, but outside the layout that {method} uses"
@@ -80,6 +80,10 @@ class NoiseField:
             method=method,
             stations=tuple(self.sensors[index] for index in used),
             rejected=self.rejected | unused,
+            left_out=(
+                *spectra._left_out,
+                *(item for index, item in enumerate(spectra.stations) if index not in self.sound[used]),
+            ),
             starttime=spectra.starttime,
             endtime=spectra.endtime,
             settings={**spectra.settings, **chosen, **settings, "method": method, "wave": self.wave},
@@ -89,19 +93,18 @@ class NoiseField:
 
 
 def _stack(stream: Stream, inventory: Inventory | None, options: Options) -> tuple[CrossSpectra, Options]:
-    """The stack covers a margin around the band, so that the end points are averaged like the others."""
+    """The stack runs past the band, so that its end points are averaged like the others. It always reaches down
+    to the long wavelengths, where a faulty sensor shows."""
     survey = noise_survey(stream, inventory, options)
     highest = check_band(survey.channels, options)
     low, high = band_limits(options)
-    plan = plan_survey(survey, options | {name: limit for name, limit in (("fmin", low), ("fmax", high)) if limit})
-    low, high = low or min(LEAST_CYCLES / plan.window_length, plan.fmax / 2), high or highest
-    margin = 1 + 2 * HALF_WIDTH
+    high = high or max(highest, low or 0)
+    plan = plan_survey(survey, options | {"fmax": max(highest, high), "fmin": low and min(low, highest / 2)})
+    resolved = min(LEAST_CYCLES / plan.window_length, high / 2)
+    low, margin, leak = low or resolved, 1 + 2 * HALF_WIDTH, 2 / plan.window_length
     nyquist = min(channel.rate for channel in survey.channels) / 2
-    band = {
-        "fmin": max(low / margin - 2 / plan.window_length, 0),
-        "fmax": min(high * margin + 2 / plan.window_length, nyquist),
-    }
-    return stack_survey(survey, Plan(**plan.settings() | band), options), options | {"fmin": low, "fmax": high}
+    plan = replace(plan, fmin=max(min(low, resolved) / margin - leak, 0), fmax=min(high * margin + leak, nyquist))
+    return stack_survey(survey, plan, options), options | {"fmin": low, "fmax": high}
 
 
 def _adopt(spectra: CrossSpectra, inventory: Inventory | None, options: Options) -> Options:

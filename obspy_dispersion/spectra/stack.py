@@ -18,7 +18,7 @@ class PairSums(NamedTuple):
     cross: Array
     first_power: Array
     second_power: Array
-    count: Array
+    windows: Array
 
 
 def pair_index(first: Array | int, second: Array | int, size: int) -> Array:

@@ -1,14 +1,15 @@
 """Which windows count, and for how much.
 
-Weights follow a window's power over an octave. A narrower band would normalise away the small differences
-between sensors that CCA measures.
+A loud window is weighted down by its power in the octave around a band, the band itself left out. Dividing by
+the band's own power would favour windows in which the sensors differ, and makes CCA read several per cent low.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import correlate1d, uniform_filter1d
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.robust import nanmedian, ratio
@@ -18,14 +19,18 @@ from obspy_dispersion.spectra.transform import Windows
 LEAST_BINS = 4  # in a third of an octave
 TRANSIENT_POWER = 25.0  # five times the usual amplitude; stationary noise stays under 5 times the usual power
 TRANSIENT_SHARE = 0.15  # of the bands; a narrower burst is only weighted down
+LEAKAGE_SHARE = 0.15  # a flat spectrum under no taper at all has 0.07
+LOBE_REACH = 200  # bins
+STEADY_AROUND, STEADY_WITHIN = 2.0, 8.0  # stationary noise stays under these multiples of its usual power
 
 
 class Levels(NamedTuple):
     """An instrument's power in thirds of an octave."""
 
     usual: Array  # (band,) the median over its windows
-    relative: Array  # (window, band) power over an octave against the usual; NaN in windows that are not kept
+    loudness: Array  # (window, band) 1 in steady noise, more in a burst; NaN in windows that are not kept
     kept: Array  # (window,)
+    leaky: Array  # (frequency,) what is there is mostly the taper's leakage from louder frequencies
 
 
 def band_edges(plan: Plan) -> Array:
@@ -41,28 +46,48 @@ def power_of(spectra: Array) -> Array:
 
 def measure_levels(windows: Windows, plan: Plan) -> Levels:
     edges = band_edges(plan)
-    power = np.add.reduceat(power_of(windows.spectra), edges[:-1], axis=2).mean(axis=0, dtype=float) / np.diff(edges)
+    fine = power_of(windows.spectra)
+    power = np.add.reduceat(fine, edges[:-1], axis=2).mean(axis=0, dtype=float) / np.diff(edges)
     kept = windows.sound & np.any(power > 0, axis=1)
     usual = nanmedian(np.where(kept[:, None], power, np.nan))
-    relative = uniform_filter1d(np.nan_to_num(ratio(power, usual, 1.0)), 3, axis=1, mode="nearest")
+    relative = np.nan_to_num(ratio(power, usual, 1.0))
+    around = correlate1d(relative, [0.25, 0.25, 0, 0.25, 0.25], axis=1, mode="mirror")
+    loudness = np.maximum(np.maximum(around / STEADY_AROUND, relative / STEADY_WITHIN), 1)
     if plan.screen:
-        kept &= np.mean(relative > TRANSIENT_POWER, axis=1) <= TRANSIENT_SHARE
-    return Levels(usual, np.where(kept[:, None], np.maximum(relative, 1e-12), np.nan), kept)
+        kept &= np.mean(uniform_filter1d(relative, 3, axis=1) > TRANSIENT_POWER, axis=1) <= TRANSIENT_SHARE
+    leaky = _leaky(np.einsum("cwf,w->f", fine, kept.astype(np.float32)).astype(float), plan)
+    return Levels(usual, np.where(kept[:, None], loudness, np.nan), kept, leaky)
+
+
+def _leaky(power: Array, plan: Plan) -> Array:
+    """Leakage carries the wavenumber of its source, and so draws a smooth, false curve."""
+    side_lobes = _side_lobes(plan)
+    return np.convolve(power, side_lobes)[LOBE_REACH:-LOBE_REACH] > LEAKAGE_SHARE * power
+
+
+@cache
+def _side_lobes(plan: Plan) -> Array:
+    """The share of a frequency's power that the taper puts in each bin around it, less the main lobe."""
+    window = plan.window(8 * LOBE_REACH)
+    # Halfway between bins the side lobes peak, at twice their mean.
+    lobes = np.abs(np.fft.rfft(window, 2 * window.size)[1 : 2 * LOBE_REACH + 2 : 2]) ** 2
+    lobes *= np.arange(lobes.size) > 2
+    return np.concatenate([lobes[:0:-1], lobes]) / (2 * window.size * np.sum(window**2))
 
 
 def band_weights(windows: Sequence[Windows], levels: Sequence[Levels], plan: Plan) -> list[Array]:
     """For each instrument, the amplitude factor of each window and band; zero in windows that are not kept."""
     scales = np.array([item.scale for item in windows])
     if plan.weighting == "common":
-        relative = np.array([level.relative for level in levels])
-        loudness = ratio(np.nansum(relative, axis=0), np.isfinite(relative).sum(axis=0))
+        each = np.array([level.loudness for level in levels])
+        loudness = ratio(np.nansum(each, axis=0), np.isfinite(each).sum(axis=0))
         usual = nanmedian(np.array([level.usual for level in levels]) * scales[:, None] ** 2)
         weights = [ratio(scale, np.sqrt(loudness * usual)) for scale in scales]
     elif plan.weighting == "none":
-        weights = [np.full(level.relative.shape, scale) for scale, level in zip(scales, levels, strict=True)]
+        weights = [np.full(level.loudness.shape, scale) for scale, level in zip(scales, levels, strict=True)]
     else:
         weights = [
-            ratio(np.sign(scale), np.sqrt(level.relative * level.usual))
+            ratio(np.sign(scale), np.sqrt(level.loudness * level.usual))
             for scale, level in zip(scales, levels, strict=True)
         ]
     return [np.nan_to_num(weight) * level.kept[:, None] for weight, level in zip(weights, levels, strict=True)]

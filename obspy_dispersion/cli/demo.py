@@ -1,0 +1,59 @@
+"""Write a synthetic survey, measure it, and compare the result with the truth."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+import obspy_dispersion as od
+from obspy_dispersion.cli.inputs import read_stations, read_waveforms
+from obspy_dispersion.cli.tables import describe
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.io.files import atomic
+from obspy_dispersion.plotting.style import REJECTED, save_figure
+from obspy_dispersion.plotting.summary import plot_summary
+
+# Rayleigh waves in 6 m of Vs = 160 m/s and 18 m of 280 m/s, over 600 m/s (Vp = 2 Vs, density 1900), by disba.
+SITE_FREQUENCY = (0.5, 1, 2, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 10, 12, 15, 20, 28, 40)
+SITE_VELOCITY = (547, 533, 502, 464, 442, 415, 374, 322, 286, 265, 242, 228, 205, 182, 163, 153, 150, 149)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", nargs="?", default="dispersion-demo", help="where to write (default: %(default)s)")
+
+
+def true_velocity(frequency: Array) -> Array:
+    return np.exp(PchipInterpolator(np.log(SITE_FREQUENCY), np.log(SITE_VELOCITY))(np.log(np.clip(frequency, 0.5, 40))))
+
+
+def run(arguments: Namespace) -> None:
+    folder = Path(arguments.folder)
+    (folder / "waveforms").mkdir(parents=True, exist_ok=True)
+    positions = od.synthetic.ring(6, 3) + od.synthetic.ring(20, 6, centre=False)
+    stream, inventory = od.synthetic.noise(
+        positions,
+        true_velocity,
+        seconds=1800,
+        back_azimuth=250,
+        spread=20,
+        directional_share=0.4,
+        sensors=[1.0, 4.5] * 5,
+    )
+    stream[7].data *= -1
+    files = [str(folder / "waveforms" / f"{trace.id}.mseed") for trace in stream]
+    for trace, path in zip(stream, files, strict=True):
+        with atomic(path) as file:
+            trace.write(file, format="MSEED")
+    with atomic(folder / "stations.xml") as file:
+        inventory.write(file, format="STATIONXML")
+    print(f"Wrote 30 minutes of noise at {len(stream)} unlike sensors to {folder}. S07 is wired backwards.\n")
+
+    curves = od.measure(read_waveforms(files), read_stations([str(folder / "stations.xml")]))
+    curves.write(folder / "curves.json")
+    figure = plot_summary(curves, on_screen=False)
+    figure.axes[0].plot(curves[0].frequency, true_velocity(curves[0].frequency), c=REJECTED, lw=1, label="truth")
+    figure.axes[0].legend(fontsize=8)
+    save_figure(figure, folder / "summary.png")
+    print(describe(curves, true_velocity))
+    print(f"\nSaved {folder / 'curves.json'} and {folder / 'summary.png'}")

@@ -1,0 +1,39 @@
+"""Calibrate sensors against one another from a record made side by side."""
+
+from argparse import ArgumentParser, Namespace
+
+import numpy as np
+
+import obspy_dispersion as od
+from obspy_dispersion.cli.inputs import check_outputs, read_stations, read_waveforms
+from obspy_dispersion.spectra.calibration import LEAST_COHERENCE
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="the huddle's waveforms")
+    parser.add_argument("--inventory", nargs="+", action="extend", metavar="FILE", help="remove these responses first")
+    parser.add_argument("--reference", metavar="STATION", help="the sensor that the others are compared with")
+    parser.add_argument("--starttime", metavar="T", help="use data from this UTC time")
+    parser.add_argument("--endtime", metavar="T", help="use data until this UTC time")
+    parser.add_argument("--output", metavar="FILE", help="save the calibration (JSON), for measure --calibration")
+
+
+def run(arguments: Namespace) -> None:
+    check_outputs([arguments.output], [*arguments.files, *(arguments.inventory or ())])
+    calibration = od.huddle_calibration(
+        read_waveforms(arguments.files),
+        read_stations(arguments.inventory),
+        reference=arguments.reference,
+        starttime=arguments.starttime,
+        endtime=arguments.endtime,
+    )
+    if arguments.output:
+        calibration.write(arguments.output)
+    print(calibration)
+    for row, name in enumerate(calibration.channels):
+        good = calibration.coherence[row] >= LEAST_COHERENCE
+        band, phase, gain = calibration.frequency[good], calibration.phase[row, good], calibration.gain[row, good]
+        print(
+            f"{name} | coherent {band[0]:.3g} - {band[-1]:.3g} Hz | phase {phase.min():+.1f} to {phase.max():+.1f} deg"
+            f" | gain {np.median(gain):.3g}"
+        )

@@ -1,0 +1,75 @@
+"""From the names on a command line to ObsPy objects."""
+
+import glob
+import logging
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import obspy
+from obspy import Inventory, Stream
+
+from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError
+from obspy_dispersion.core.work import with_progress
+
+logger = logging.getLogger(__name__)
+
+
+def _files(names: Sequence[str]) -> Iterator[Path]:
+    """Folders and wildcards are expanded here, as Windows shells do not."""
+    for name in names:
+        matches = [name] if os.path.exists(name) else sorted(glob.glob(name, recursive=True))
+        if not matches:
+            raise FileAccessError(f"{name}: no such file or folder. Check the path")
+        for path in map(Path, matches):
+            inside = (
+                item
+                for item in sorted(path.rglob("*"))
+                if not any(part[0] == "." for part in item.relative_to(path).parts)
+            )
+            yield from filter(Path.is_file, inside) if path.is_dir() else [path]
+
+
+def _read_each(names: Sequence[str], read: Callable[[str], Any], what: str, progress: bool = False) -> list[Any]:
+    """Stray files are named and skipped, unless nothing else is there."""
+    contents, strays = [], []
+    for path in with_progress(list(dict.fromkeys(_files(names))), f"reading {what}", progress):
+        try:
+            with warnings.catch_warnings():
+                # The package undoes the rounding of SAC's sample spacing that ObsPy warns of.
+                warnings.filterwarnings("ignore", "Sample spacing read from SAC")
+                contents.append(read(glob.escape(str(path))))
+        except DispersionError:
+            raise
+        except Exception as error:  # ObsPy's readers raise anything
+            cause = f"not {what} in a format that ObsPy reads" if "Unknown format" in str(error) else str(error)
+            strays.append(f"{path}: {cause}")
+    if not contents:
+        raise FormatError(strays[0] if len(strays) == 1 else f"found no {what} in {', '.join(names[:3])}")
+    for stray in strays:
+        logger.warning("skipped %s", stray)
+    return contents
+
+
+def read_waveforms(names: Sequence[str], progress: bool = False) -> Stream:
+    return Stream([trace for stream in _read_each(names, obspy.read, "waveforms", progress) for trace in stream])
+
+
+def read_stations(names: Sequence[str] | None) -> Inventory | None:
+    if not names:
+        return None
+    parts = _read_each(names, obspy.read_inventory, "station metadata")
+    return Inventory([network for part in parts for network in part], source="obspy-dispersion")
+
+
+def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None] = ()) -> None:
+    """Fail before the work, not after it."""
+    for output in filter(None, outputs):
+        if not Path(output).resolve().parent.is_dir():
+            raise FileAccessError(f"{output}: its folder does not exist. Create it first")
+        if os.path.exists(output) and any(
+            os.path.exists(name) and os.path.samefile(name, output) for name in filter(None, inputs)
+        ):
+            raise FileAccessError(f"{output}: is also an input, and would be overwritten. Choose another name")

@@ -1,0 +1,65 @@
+"""Measure dispersion curves from waveform files."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import obspy_dispersion as od
+from obspy_dispersion.cli.inputs import check_outputs, read_stations, read_waveforms
+from obspy_dispersion.cli.tables import describe
+from obspy_dispersion.core.options import CHECKS, only
+from obspy_dispersion.io.curves import format_for
+from obspy_dispersion.plotting.style import figure_format
+
+FLAGS = ("method", "wave", "fmin", "fmax", "vmin", "vmax", "starttime", "endtime", "window_length", "response")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="waveform files, folders or wildcards")
+    parser.add_argument(
+        "--inventory", nargs="+", action="extend", metavar="FILE", help="StationXML or a table of positions"
+    )
+    parser.add_argument("--method", metavar="M", help="an estimator's name (default: auto)")
+    parser.add_argument("--wave", metavar="W", help="rayleigh or love")
+    parser.add_argument("--fmin", type=float, metavar="F", help="lowest frequency, Hz")
+    parser.add_argument("--fmax", type=float, metavar="F", help="highest frequency, Hz")
+    parser.add_argument("--vmin", type=float, metavar="V", help="lowest velocity, m/s")
+    parser.add_argument("--vmax", type=float, metavar="V", help="highest velocity, m/s")
+    parser.add_argument("--starttime", metavar="T", help="use data from this UTC time")
+    parser.add_argument("--endtime", metavar="T", help="use data until this UTC time")
+    parser.add_argument("--window-length", type=float, metavar="S", help="seconds in a window of noise")
+    parser.add_argument(
+        "--no-response", dest="response", action="store_const", const=False, help="the data are corrected already"
+    )
+    parser.add_argument("--calibration", metavar="FILE", help="from the huddle command")
+    parser.add_argument("--settings", metavar="FILE", help="repeat the run of a result saved as JSON")
+    parser.add_argument("--output", metavar="FILE", help="save the curves; the suffix chooses the format")
+    parser.add_argument("--plot", metavar="FILE", help="save the summary figure (.png, .pdf, .svg)")
+
+
+def saved_options(path: str) -> dict[str, Any]:
+    curves = od.read_curves(path)
+    if not curves or "method" not in curves[0].settings:
+        raise od.DispersionError(f"{path}: holds no settings. Only a result of measure saved as JSON does")
+    return only(curves[0].settings, [*CHECKS, "method"])
+
+
+def run(arguments: Namespace) -> None:
+    check_outputs(
+        [arguments.output, arguments.plot], [*arguments.files, *(arguments.inventory or ()), arguments.calibration]
+    )
+    if arguments.output:
+        format_for(arguments.output, None)
+    if arguments.plot:
+        figure_format(arguments.plot)
+    options = saved_options(arguments.settings) if arguments.settings else {}
+    options |= {name: value for name in FLAGS if (value := getattr(arguments, name)) is not None}
+    if arguments.calibration:
+        options["calibration"] = od.read_calibration(arguments.calibration)
+    progress = not arguments.quiet
+    stream, inventory = read_waveforms(arguments.files, progress), read_stations(arguments.inventory)
+    curves = od.measure(stream, inventory, progress=progress, **options)
+    if arguments.output:
+        curves.write(arguments.output)
+    if arguments.plot:
+        curves.plot(arguments.plot)
+    print(describe(curves))

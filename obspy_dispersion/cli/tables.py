@@ -1,0 +1,32 @@
+"""Results as short tables for a terminal."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.curveset import CurveSet
+
+MOST_ROWS = 14
+
+
+def point_table(curve: DispersionCurve, truth: Callable[[Array], Array] | None = None) -> str:
+    valid = np.flatnonzero(curve.valid)
+    if not valid.size:
+        return "No point is valid. docs/flags.md gives the remedy for each flag."
+    shown = valid[np.unique(np.linspace(0, valid.size - 1, MOST_ROWS).round().astype(int))]
+    columns = {
+        "frequency (Hz)": (curve.frequency, ".3g"),
+        "period (s)": (curve.period, ".3g"),
+        "velocity (m/s)": (curve.velocity, ".1f"),
+        "sigma (m/s)": (curve.sigma, ".1f"),
+    } | ({"truth (m/s)": (truth(curve.frequency), ".1f")} if truth else {})
+    rows = ["  ".join(f"{values[at]:{len(title)}{form}}" for title, (values, form) in columns.items()) for at in shown]
+    return "\n".join([f"{curve.method}: {shown.size} of its {valid.size} valid points", "  ".join(columns), *rows])
+
+
+def describe(curves: CurveSet, truth: Callable[[Array], Array] | None = None) -> str:
+    lead = curves[0]
+    remarks = [*(f"Left out {name}: {reason}" for name, reason in lead.rejected.items()), *lead.notes]
+    return "\n\n".join(filter(None, [str(curves), point_table(lead, truth), "\n".join(remarks)]))

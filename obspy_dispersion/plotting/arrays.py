@@ -1,0 +1,86 @@
+"""The evidence behind an array's curve: coefficients with their fits, and the image."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import j0
+
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, finish
+
+MOST_RINGS = 4
+
+
+def plot_ring_coefficients(ax: Axes, curve: DispersionCurve, view: View) -> None:
+    evidence, x = curve.diagnostics, view.x(curve.frequency)
+    rings = np.unique(np.linspace(0, evidence.radius.size - 1, MOST_RINGS).round().astype(int))
+    for ring, colour in zip(rings, COLOURS, strict=False):
+        valid, observed = evidence.flags[ring] == 0, evidence.coefficient[ring]
+        ax.plot(x[~valid], observed[~valid], ".", c=FLAGGED, ms=4)
+        ax.plot(x[valid], observed[valid], "o", c=colour, ms=3.5, label=f"r = {evidence.radius[ring]:.3g} m")
+        ax.plot(x, evidence.fitted[ring], c=colour, lw=1)
+    view.frame_x(ax)
+    ax.set(
+        **(
+            {"ylabel": "ρ", "ylim": (-0.6, 1.05)}
+            if curve.method == "spac"
+            else {"ylabel": "G₀₀ / G₁₁", "yscale": "log"}
+        )
+    )
+    finish(ax, f"{curve.method.upper()} coefficients, and the curve's fit")
+
+
+def plot_pair_coherence(ax: Axes, curve: DispersionCurve, view: View) -> None:
+    """All pairs at all valid frequencies fall on one function of kr if the curve is right."""
+    evidence, rows = curve.diagnostics, curve.valid if curve.valid.any() else np.isfinite(curve.velocity)
+    pairs = slice(evidence.distance.size // 2 if curve.wave == "love" else 0, None)
+    kr = np.outer(2 * np.pi / curve.wavelength[rows], evidence.distance[pairs]).ravel()
+    every = slice(None, None, 1 + kr.size // 4000)
+    ax.plot(
+        kr[every], evidence.coherence[rows, pairs].ravel()[every], ".", ms=2, c=COLOURS[0], alpha=0.5, label="pairs"
+    )
+    top = min(16, kr.max(initial=1))
+    if curve.wave == "love":
+        ax.plot(kr[every], evidence.fitted[rows, pairs].ravel()[every], ".", ms=1, c="black", label="fit")
+    else:
+        ax.plot(np.linspace(0, top, 200), j0(np.linspace(0, top, 200)), c="black", lw=1.2, label="J₀(kr)")
+    ax.set(xlim=(0, top), xlabel="kr", ylabel="Re γ" + (", transverse" if curve.wave == "love" else ""))
+    finish(ax, "ESAC coherence of the pairs")
+
+
+def plot_wavenumber_image(ax: Axes, curve: DispersionCurve, view: View) -> None:
+    evidence, frequency = curve.diagnostics, curve.frequency
+    low, high = view.velocities[0] / 1.3, view.velocities[1] * 1.3
+    velocity = np.geomspace(low, high, 240)
+    image = np.array(
+        [
+            np.interp(2 * np.pi * at / velocity, evidence.wavenumber, row, left=np.nan, right=np.nan)
+            for at, row in zip(frequency, evidence.image, strict=True)
+        ]
+    )
+    mesh = ax.pcolormesh(
+        view.x(frequency), velocity / view.unit, image.T, vmin=0, vmax=1, cmap="Blues", rasterized=True
+    )
+    ax.figure.colorbar(mesh, ax=ax, pad=0.01, label="relative power" if curve.method == "fk" else "variance reduction")
+    for limit, style in zip(evidence.wavelength_limits, ("--", ":"), strict=True):
+        ax.plot(
+            view.x(frequency),
+            limit * frequency / view.unit,
+            style,
+            c="black",
+            lw=1.2,
+            label=f"λ = {limit:.0f} m" if limit > 10 else f"λ = {limit:.2g} m",
+        )
+    ax.plot(
+        view.x(frequency[curve.valid]), curve.velocity[curve.valid] / view.unit, "o", ms=3, c=COLOURS[4], label="picks"
+    )
+    view.frame(ax, (low, high))
+    finish(ax, f"{'f-k' if curve.method == 'fk' else 'ESAC'} image and wavelength limits")
+
+
+def plot_back_azimuth(ax: Axes, curve: DispersionCurve, view: View) -> None:
+    assert curve.back_azimuth is not None
+    ax.plot(view.x(curve.frequency[~curve.valid]), curve.back_azimuth[~curve.valid], ".", c=FLAGGED)
+    ax.plot(view.x(curve.frequency[curve.valid]), curve.back_azimuth[curve.valid], "o", ms=4, c=COLOURS[0])
+    view.frame_x(ax)
+    ax.set(ylim=(0, 360), yticks=range(0, 361, 90), ylabel="Back azimuth (°)")
+    finish(ax, f"Direction of the strongest waves ({curve.method})")

@@ -1,0 +1,54 @@
+"""Curves with their error bars."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, finish, new_figure, plain
+
+
+def label_of(curve: DispersionCurve, among: Sequence[DispersionCurve]) -> str:
+    """What sets the curve apart from the others."""
+    parts = {"method": curve.method, "wave": curve.wave.capitalize(), "kind": curve.kind, "mode": f"mode {curve.mode}"}
+    differing = [text for name, text in parts.items() if len({getattr(other, name) for other in among}) > 1]
+    return plain(", ".join(differing) or curve.method)
+
+
+def draw_points(ax: Axes, view: View, curve: DispersionCurve, colour: str, label: str | None, size: float = 4) -> None:
+    x, velocity, sigma = view.x(curve.frequency), curve.velocity / view.unit, np.nan_to_num(curve.sigma) / view.unit
+    valid = curve.valid
+    ax.errorbar(
+        x[valid], velocity[valid], sigma[valid], fmt="o", ms=size, lw=size / 4, c=colour, label=label, zorder=size
+    )
+
+
+def plot_curves(curves: Sequence[DispersionCurve], ax: Axes | None = None, view: View | None = None) -> Axes:
+    """The first curve stands out. Many curves of one sort, such as pairs, are thin lines."""
+    ax = ax or new_figure((7, 4.5), on_screen=True).subplots()
+    earlier = (*ax.get_xlim(), *ax.get_ylim()) if ax.has_data() else None
+    view = view or View(list(curves))
+    labels = [label_of(curve, curves) for curve in curves]
+    tally, colours = Counter(labels), dict(zip(dict.fromkeys(labels[1:]), COLOURS * len(labels), strict=False))
+    lead = curves[0]
+    first_colour = "black" if earlier is None else COLOURS[len(ax.containers) % len(COLOURS)]
+    for index, (curve, label) in enumerate(zip(curves, labels, strict=True)):
+        if tally[label] == 1:
+            draw_points(ax, view, curve, *((first_colour, label, 4.5) if index == 0 else (colours[label], label, 2.6)))
+        else:
+            name = f"{label} ({tally[label]})" if index == labels.index(label) else None
+            velocity = np.where(curve.valid, curve.velocity, np.nan) / view.unit
+            ax.plot(view.x(curve.frequency), velocity, c=colours[label], lw=0.8, alpha=0.5, label=name)
+    if np.isfinite(lead.velocity[~lead.valid]).any():
+        doubtful = view.x(lead.frequency[~lead.valid]), lead.velocity[~lead.valid] / view.unit
+        ax.plot(*doubtful, "o", ms=4, c=FLAGGED, label=None if earlier else "flagged", zorder=1)
+    view.frame(ax)
+    if earlier:
+        (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+        ax.set(xlim=(min(left, earlier[0]) if earlier[0] > 0 else left, max(right, earlier[1])))
+        ax.set(ylim=(min(bottom, earlier[2]), max(top, earlier[3])))
+    waves = " and ".join(sorted({curve.wave.capitalize() for curve in curves}))
+    finish(ax, f"{waves} waves, ±1σ" if any(curve.valid.any() for curve in curves) else "No valid point")
+    return ax

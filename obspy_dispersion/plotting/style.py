@@ -1,0 +1,110 @@
+"""What all figures share."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.errors import FormatError
+from obspy_dispersion.io.files import PathName, atomic
+
+FLAGGED = "0.72"
+REJECTED = "#c0392b"
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+
+
+def plain(text: str) -> str:
+    """Keep a user's dollar signs from being set as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def new_figure(size: tuple[float, float], *, on_screen: bool) -> Figure:
+    """A figure for a file stays out of pyplot, so that it needs no display and is freed with its last reference."""
+    if not on_screen:
+        return Figure(figsize=size, layout="constrained")
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=size, layout="constrained")
+
+
+def figure_format(path: PathName) -> str:
+    if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
+        raise FormatError(f"{path}: the suffix names no format of figure. Use one of {', '.join(FIGURE_SUFFIXES)}")
+    return Path(path).suffix[1:].lower()
+
+
+def save_figure(figure: Figure, path: PathName) -> None:
+    format = figure_format(path)
+    with atomic(path) as file:
+        figure.savefig(file, format=format, dpi=150)
+
+
+def log_axis(ax: Axes, which: str, low: float, high: float) -> None:
+    """A logarithmic axis with plain numbers."""
+    ax.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    decades = abs(np.log10(high / low))
+    steps = (
+        (1, 1.5, 2, 3, 4, 5, 6, 8)
+        if decades < 1
+        else (1, 2, 3, 5)
+        if decades < 1.6
+        else (1, 2, 5)
+        if decades < 3
+        else (1,)
+    )
+    axis.set_major_locator(ticker.LogLocator(subs=steps) if decades > 0.4 else ticker.MaxNLocator(6))
+    axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+class View:
+    """The axes on which curves are shown: their range, frequency or period, and m/s or km/s."""
+
+    def __init__(self, curves: list[DispersionCurve]) -> None:
+        anything_valid = any(curve.valid.any() for curve in curves)
+        shown = [curve.valid if anything_valid else np.isfinite(curve.velocity) for curve in curves]
+        frequency = np.concatenate([curve.frequency[mask] for curve, mask in zip(curves, shown, strict=True)])
+        velocity = np.concatenate([curve.velocity[mask] for curve, mask in zip(curves, shown, strict=True)])
+        everywhere = np.concatenate([curve.frequency for curve in curves])
+        if not velocity.size:
+            frequency, velocity = everywhere if everywhere.size else np.ones(1), np.array([100.0, 1000.0])
+            everywhere = frequency
+        self.band = (
+            max(frequency.min() / 1.5, everywhere.min() / 1.05),
+            min(frequency.max() * 1.5, everywhere.max() * 1.05),
+        )
+        low, high = (velocity.min(), velocity.max()) if anything_valid else np.percentile(velocity, [15, 85])
+        margin = max(1.08, (high / low) ** 0.25)
+        self.velocities = low / margin, high * margin
+        self.by_period = np.median(frequency) < 0.5
+        self.unit = 1000.0 if self.by_period and low > 1000 else 1.0
+        kinds = {curve.kind for curve in curves}
+        self.name = f"{kinds.pop().capitalize()} velocity" if len(kinds) == 1 else "Velocity"
+
+    def x(self, frequency: Any) -> Any:
+        return 1 / frequency if self.by_period else frequency
+
+    def frame_x(self, ax: Axes) -> None:
+        log_axis(ax, "x", *sorted(self.x(limit) for limit in self.band))
+        ax.set_xlabel("Period (s)" if self.by_period else "Frequency (Hz)")
+
+    def frame(self, ax: Axes, velocities: tuple[float, float] | None = None) -> None:
+        self.frame_x(ax)
+        low, high = (limit / self.unit for limit in velocities or self.velocities)
+        if high > 8 * low:
+            log_axis(ax, "y", low, high)
+        ax.set(ylim=(low, high), ylabel=f"{self.name} ({'km/s' if self.unit > 1 else 'm/s'})")
+
+
+def finish(ax: Axes, title: str, *, legend: bool = True) -> None:
+    ax.set_title(plain(title), loc="left", fontsize=10)
+    ax.grid(alpha=0.25)
+    if legend and ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize=8, framealpha=0.85)

@@ -1,0 +1,45 @@
+"""What the tests and the docstrings' examples share. pyproject.toml loads it."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+# The tests run side by side, one to a core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+
+def pytest_configure():
+    from hypothesis import settings
+
+    settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+    settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def data(pytestconfig):
+    """The folder of field records."""
+    folder = os.environ.get("OBSPY_DISPERSION_DATA", "")
+    path = Path(pytestconfig.invocation_params.dir, folder)
+    if not folder or not (path / "wghs_ring").is_dir():
+        pytest.skip("set OBSPY_DISPERSION_DATA to the folder of field records (see docs/validation.md)")
+    return path
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("OBSPY_DISPERSION_NO_SKIP"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped, which this run does not allow: {report.longrepr}"
+    return report

@@ -1,0 +1,91 @@
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+from support import TWO_RINGS, array, array_curves, assert_matches, soil
+
+import obspy_dispersion as od
+from obspy_dispersion.cli.demo import true_velocity
+from obspy_dispersion.cli.main import main
+
+
+@pytest.fixture
+def survey():
+    Path("waves").mkdir()
+    for trace in array()[0]:
+        trace.write(f"waves/{trace.stats.station}.mseed", format="MSEED")
+    Path("xy.csv").write_text("station,x,y\n" + "".join(f"S{n:02d},{x},{y}\n" for n, (x, y) in enumerate(TWO_RINGS)))
+    return ["measure", "waves", "--inventory", "xy.csv"]
+
+
+def test_the_demo_finds_its_own_truth(capsys):
+    assert main(["demo"]) == 0
+    assert "truth (m/s)" in capsys.readouterr().out
+    curve = od.read_curves("dispersion-demo/curves.json")[0]
+    assert_matches(curve, true_velocity, (3, 18), error=0.015)
+    assert list(curve.rejected) == ["XX.S07..HHZ"]
+    assert plt.imread("dispersion-demo/summary.png").std() > 0.05
+
+
+def test_measure_writes_its_files_and_settings_repeat_the_run(survey, capsys):
+    assert main([*survey, "--fmin", "3", "--window-length", "16", "--output", "a.json", "--plot", "a.pdf"]) == 0
+    printed = capsys.readouterr()
+    assert "velocity (m/s)" in printed.out
+    assert printed.err == ""  # no progress bar away from a terminal
+    assert Path("a.pdf").read_bytes().startswith(b"%PDF")
+    assert main([*survey, "--settings", "a.json", "--output", "b.json", "--quiet"]) == 0
+    assert capsys.readouterr().out == ""
+    assert od.read_curves("a.json") == od.read_curves("b.json")
+    assert main(["plot", "b.json", "--output", "b.png"]) == 0
+    assert Path("b.png").exists()
+
+
+def test_a_calibration_is_saved_used_and_kept_in_the_settings(survey):
+    od.synthetic.noise([(0, 0)] * 9, soil, seconds=300)[0].write("huddle.mseed", format="MSEED")
+    assert main(["huddle", "huddle.mseed", "--output", "huddle.json"]) == 0
+    assert main([*survey, "--method", "cca", "--calibration", "huddle.json", "--output", "a.json"]) == 0
+    assert main([*survey, "--settings", "a.json", "--output", "b.json"]) == 0
+    assert od.read_curves("b.json")[0].settings["equalization"] == "huddle test"
+    assert od.read_curves("a.json") == od.read_curves("b.json")
+
+
+@pytest.mark.parametrize(
+    ("extra", "cause"),
+    [
+        (["--fmax", "90"], "Nyquist"),
+        (["--output", "a.xyz"], "suffix"),
+        (["--output", "nowhere/a.json"], "folder"),
+        (["--output", "xy.csv"], "also an input"),
+        (["--starttime", "noon"], "starttime"),
+        (["--inventory", "missing.xml"], "no such file"),
+    ],
+)
+def test_a_failure_is_one_message(survey, capsys, extra, cause):
+    assert main([*survey, *extra]) == 1
+    message = capsys.readouterr().err
+    assert cause in message
+    assert len(message.splitlines()) == 1
+
+
+def test_importing_loads_nothing_heavy():
+    script = "import sys, obspy_dispersion; print(*{'matplotlib.pyplot', 'disba', 'dask', 'pyproj'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_a_curve_draws_on_the_axes_given():
+    _, ax = plt.subplots()
+    curve = array_curves()[0]
+    assert curve.plot(ax) is ax
+    assert ax.containers[0].lines[0].get_ydata().tolist() == curve.velocity[curve.valid].tolist()
+
+
+def test_the_summary_shows_the_evidence_and_survives_odd_curves():
+    titles = " ".join(ax.get_title("left") for ax in array_curves().plot().axes)
+    assert all(word in titles for word in ("Stations", "SPAC", "CCA", "image"))
+    flagged = od.CurveSet(
+        replace(curve, flags=od.Flag.JUMP, settings={"reason": r"$\bad$"}) for curve in array_curves()
+    )
+    assert flagged.plot("a.png").axes[0].get_title("left") == "No valid point"

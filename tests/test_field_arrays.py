@@ -1,0 +1,31 @@
+import pytest
+from support import assert_matches, field_survey, reference
+
+import obspy_dispersion as od
+
+
+@pytest.mark.parametrize(
+    ("site", "method", "band", "span", "error"),
+    [
+        ("wghs_ring", "auto", (3.5, 9), 0.9, 0.04),
+        ("wghs_cross", "auto", (3, 8), 0.8, 0.045),
+        ("wghs_ring", "spac", (3.2, 4.6), 0.8, 0.05),
+        ("wghs_ring", "cca", (3, 3.9), 0.6, 0.05),
+        ("wghs_ring", "fk", (4, 7.9), 0.8, 0.05),
+    ],
+)
+def test_wghs(data, site, method, band, span, error):
+    curve = od.measure(*field_survey(data / site, "coordinates.txt"), method=method)[0]
+    assert_matches(curve, reference(data / site / "rayleigh_phase.csv"), band, span=span, error=error, limit=0.12)
+    assert len(curve.stations) >= 8
+
+
+@pytest.mark.parametrize(("wave", "band", "error"), [("rayleigh", (2.3, 13), 0.02), ("love", (2.5, 9), 0.03)])
+def test_sesame(data, wave, band, error):
+    curve = od.measure(*field_survey(data / "sesame_m21", "coordinates.csv"), wave=wave)[0]
+    assert_matches(curve, reference(data / f"sesame_m21/{wave}_phase.csv"), band, span=0.85, error=error, limit=0.12)
+
+
+def test_sesames_headers_hold_metres(data):
+    with pytest.raises(od.DispersionError, match="look like metres"):
+        od.measure(field_survey(data / "sesame_m21", "coordinates.csv")[0])

@@ -1,0 +1,46 @@
+import io
+from pathlib import Path
+
+import obspy
+import pytest
+
+import obspy_dispersion as od
+from obspy_dispersion.prepare.metadata import station_sensor
+
+
+def read(content, **options):
+    Path("table.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return sensors(obspy.read_inventory("table.txt", **options))
+
+
+def sensors(inventory):
+    return [station_sensor(network, station) for network in inventory for station in network]
+
+
+def test_geopsys_form():
+    found = read("UT_STN15\t0\t0\nUT_STN16\t-18.25\t7.05\n")
+    assert [(item.id, item.x, item.y, item.latitude) for item in found] == [
+        ("UT.STN15..", 0, 0, None),
+        ("UT.STN16..", -18.25, 7.05, None),
+    ]
+
+
+def test_latitude_and_longitude():
+    (found,) = read("station,latitude,longitude,elevation\nA,35.5,-120.25,12\n")
+    assert (found.latitude, found.longitude, found.elevation, found.x) == (35.5, -120.25, 12, None)
+
+
+def test_local_coordinates_survive_stationxml():
+    Path("a.csv").write_text("station,x,y\nA,1.5,-2\n")
+    obspy.read_inventory("a.csv").write("a.xml", format="STATIONXML", validate=True)
+    (found,) = sensors(obspy.read_inventory("a.xml"))
+    assert (found.x, found.y, found.latitude) == (1.5, -2, None)
+
+
+def test_an_open_file_is_read():
+    assert sensors(obspy.read_inventory(io.BytesIO(b"station,x,y\nA,1,2\n")))[0].y == 2
+
+
+def test_metres_in_a_latitude_column_are_refused():
+    with pytest.raises(od.DispersionError, match=r"table.txt, line 2.*not degrees"):
+        read("station,lat,lon\nA,1964,2048\n")
