@@ -21,10 +21,20 @@ from obspy_dispersion.spectra.calibration import Calibration
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.engine import cross_spectra
 from obspy_dispersion.spectra.huddle import huddle_calibration
+from obspy_dispersion.earthquake.tripartite import tripartite
+from obspy_dispersion.earthquake.two_station import two_station
+from obspy_dispersion.prepare.rotate import rotate
+from obspy_dispersion.prepare.project import project
+from obspy_dispersion.prepare.taper import taper
 
 __version__ = VERSION
 
 __all__ = [
+    "taper",
+    "project",
+    "rotate",
+    "two_station",
+    "tripartite",
     "Calibration",
     "CrossSpectra",
     "CurveSet",

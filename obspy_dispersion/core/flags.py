@@ -31,6 +31,11 @@ class Flag(IntFlag):
     OUT_OF_RANGE = auto()
     GEOMETRY = auto()
     EXCLUDED = auto()
+    LOW_SNR = auto()
+    TRUNCATED = auto()
+    SPECTRAL_HOLE = auto()
+    MODE_OVERLAP = auto()
+    NO_MODE = auto()
 
 
 def flag_where(condition: Array | bool, flag: Flag) -> Array:

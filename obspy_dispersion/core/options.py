@@ -10,6 +10,7 @@ from obspy import UTCDateTime
 
 from obspy_dispersion.core.curve import WAVES
 from obspy_dispersion.core.errors import OptionError
+from obspy_dispersion.core.guide import as_guide
 
 
 def canonical(name: str) -> str:
@@ -62,6 +63,12 @@ def _time(option: str, value: Any) -> UTCDateTime:
         raise OptionError(f"{option} must be a time such as 2024-05-01T12:00:00, not {value!r}") from None
 
 
+def _angle(option: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise OptionError(f"{option} must be an angle in degrees, not {value!r}")
+    return float(value) % 360
+
+
 def _one_of(*choices: str) -> Callable[[str, Any], str]:
     return lambda option, value: choose(option, value, choices)
 
@@ -91,6 +98,10 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "noise_correction": _switch,
     "formula": _one_of("exact", "cho", "yokoi"),
     "beamformer": _one_of("high-resolution", "conventional"),
+    "data_type": _one_of("noise", "earthquake", "correlation"),
+    "back_azimuth": _angle,
+    "guide": as_guide,
+    "technique": _one_of("correlogram", "phase-comparison"),
 }
 
 BAND_OPTIONS = ("fmin", "fmax", "frequencies", "vmin", "vmax", "wave", "progress")
@@ -116,6 +127,11 @@ def check_options(caller: str, given: Mapping[str, Any], allowed: Iterable[str])
         ):
             raise OptionError(f"{low} ({options[low]}) must be less than {high} ({options[high]})")
     return options
+
+
+def check_switch(options: Options, name: str) -> None:
+    """For `taper`, which names a window for noise but is on or off for a transient."""
+    _switch(name, options.get(name, True))
 
 
 def only(options: Mapping[str, Any], names: Iterable[str]) -> Options:

@@ -6,6 +6,7 @@ from scipy.special import stdtrit
 
 from obspy_dispersion.core.arrays import Array
 
+SMOOTH_WIDTH = 0.3  # in ln f; the finest feature of a dispersion curve spans about an octave
 MAD_TO_SIGMA = 1.4826  # for a normal distribution
 
 
@@ -43,6 +44,29 @@ def ratio(numerator: Array | float, denominator: Array | float, otherwise: float
 def small_sample(freedom: Array | int) -> Array:
     """The factor by which an error estimated from few values must grow for ±1.96 of it to hold 95% (Student's t)."""
     return stdtrit(np.maximum(freedom, 3), 0.975) / 1.96
+
+
+def local_fit(x: Array, y: Array, weight: Array, width: float, at: Array | None = None) -> tuple[Array, Array]:
+    """The value and slope of a parabola fitted around each of `at`, under a Gaussian of deviation `width`."""
+    offset = (x - (x if at is None else at)[:, None]) / width
+    near = np.exp(-np.minimum(offset**2 / 2, 200)) * weight
+    near = ratio(near, near.sum(axis=1, keepdims=True), 0)
+    y = np.where(weight > 0, y, 0)
+    mean = near @ y
+    powers = np.stack([np.ones_like(offset), offset, offset**2], axis=1)
+    weighted = powers * near[:, None]
+    # The damping lets the parabola fall back on a line, then on a constant, where the points are few.
+    normal = weighted @ powers.swapaxes(1, 2) + np.diag([1e-12, 1e-7, 1e-4])
+    terms = np.linalg.solve(normal, weighted @ (y - mean[:, None])[..., None])[..., 0]
+    return mean + terms[:, 0], terms[:, 1] / width
+
+
+def roughness(frequency: Array, values: Array, valid: Array) -> Array:
+    """The local rms by which a curve wiggles about a smooth one. Layered ground cannot cause that; multipathing does."""
+    x = np.log(frequency)
+    wiggle = np.where(valid, values - local_fit(x, values, valid.astype(float), SMOOTH_WIDTH)[0], 0)
+    near = np.exp(-(((x - x[:, None]) / SMOOTH_WIDTH) ** 2) / 2) * valid
+    return np.sqrt(ratio(near @ wiggle**2, near.sum(axis=1), 0))
 
 
 def runs(mask: Array) -> list[slice]:

@@ -1,18 +1,37 @@
 """The dispatcher."""
 
 import logging
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
 from obspy import Inventory, Stream
 
+from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.curveset import CurveSet
-from obspy_dispersion.core.options import check_options, choose
+from obspy_dispersion.core.errors import UnsuitableError
+from obspy_dispersion.core.options import CHECKS, Options, check_options, check_switch, choose
 from obspy_dispersion.dispatch.arrays import ARRAY_METHODS, array_curves
+from obspy_dispersion.dispatch.earthquakes import earthquake_curves
+from obspy_dispersion.dispatch.recognise import recognise
+from obspy_dispersion.earthquake.tripartite import TRIPARTITE_OPTIONS
+from obspy_dispersion.earthquake.two_station import TWO_STATION_OPTIONS
+from obspy_dispersion.prepare.train import find_train
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.source import noise_field
 
 logger = logging.getLogger(__name__)
+
+# Each estimator's options, and the types of data that it takes.
+METHODS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    **{name: (options, ("noise",)) for name, (_, options) in ARRAY_METHODS.items()},
+    "tripartite": (TRIPARTITE_OPTIONS, ("earthquake",)),
+    "two_station": (TWO_STATION_OPTIONS, ("earthquake",)),
+}
+CROSS_CORRELATION = {"earthquake": "two_station"}
+DESCRIPTIONS = {"noise": "ambient noise", "earthquake": "an earthquake", "correlation": "correlation functions"}
+
+Outcome = tuple[list[DispersionCurve], str]
 
 
 def measure(
@@ -24,11 +43,75 @@ def measure(
     wave: str | None = None,
     **options: Any,
 ) -> CurveSet:
-    """Dispersion curves from whatever the data are, the recommended curve first."""
-    method = choose("method", method, ("auto", *ARRAY_METHODS))
-    allowed = [name for key, (_, names) in ARRAY_METHODS.items() if method in ("auto", key) for name in names]
-    field = noise_field(stream, inventory, check_options("measure", options | {"wave": wave}, allowed))
+    """Dispersion curves from whatever the data are, the recommended curve first.
+
+    The data are an earthquake if `event` is given; else correlations if the headers hold both positions and the lags
+    are symmetric; else an earthquake if SAC headers hold an origin; else noise. `data_type` overrides that.
+    `method` may name one estimator. Other options go to the estimators. Printing the result says what was chosen.
+
+    >>> import obspy_dispersion as od
+    >>> curves = od.measure(*od.synthetic.noise(od.synthetic.ring(12, 5), 300))
+    >>> [curve.method for curve in curves]
+    ['combined', 'esac', 'spac', 'cca', 'fk']
+    >>> curves[0].settings["reason"]
+    'ambient noise, as no event was given; an array of 6 stations'
+    """
+    asked = method = choose("method", method, ("auto", "cross-correlation", *METHODS))
+    data_type, why = _data_type(stream, event, method, options.pop("data_type", None))
+    method = CROSS_CORRELATION[data_type] if method == "cross-correlation" else method
+    if method != "auto" and data_type not in METHODS[method][1]:
+        needs = " or ".join(DESCRIPTIONS[name] for name in METHODS[method][1])
+        raise UnsuitableError(
+            f"{method} needs {needs}, and these data were taken for {DESCRIPTIONS[data_type]}, as {why}. "
+            "Choose another method, pass the event, or set data_type"
+        )
+    names = [name for name in METHODS if method in ("auto", name) and data_type in METHODS[name][1]]
+    options = _checked(options | {"wave": wave}, f"measure, for {DESCRIPTIONS[data_type]},", names)
+    curves, layout = ROUTES[data_type](stream, inventory, event, method, options)
+    reason = f"{DESCRIPTIONS[data_type]}, as {why}; {layout}"
+    logger.info("%s: %s", reason, ", ".join(dict.fromkeys(curve.method for curve in curves)))
+    chosen = {"method": asked, "data_type": data_type, "reason": reason}
+    return CurveSet(replace(curve, settings={**curve.settings, **chosen}) for curve in curves)
+
+
+def _data_type(stream: Stream | CrossSpectra, event: Any, method: str, given: str | None) -> tuple[str, str]:
+    found, why = recognise(stream, event)
+    if given is not None and (given := CHECKS["data_type"]("data_type", given)) != found:
+        if isinstance(stream, CrossSpectra):
+            raise UnsuitableError(f"cross-spectra are of noise, and cannot be measured as data_type={given!r}")
+        return given, "data_type says so"
+    if (
+        given is None
+        and found == "noise"
+        and isinstance(stream, Stream)
+        and "noise" not in METHODS.get(method, ((), [found]))[1]
+    ):
+        return "earthquake", f"{method} was asked for"
+    return found, why
+
+
+def _checked(options: Options, caller: str, methods: Iterable[str]) -> Options:
+    return check_options(caller, options, [option for name in methods for option in METHODS[name][0]])
+
+
+def _noise(data: Any, inventory: Inventory | None, event: Any, method: str, options: Options) -> Outcome:
+    field = noise_field(data, inventory, options)
     curves = array_curves(field) if method == "auto" else [ARRAY_METHODS[method][0](field)]
-    reason = f"noise on an array of {field.sound.size} stations"
-    logger.info("%s", reason)
-    return CurveSet(replace(curve, settings={**curve.settings, "method": method, "reason": reason}) for curve in curves)
+    return curves, f"an array of {field.sound.size} stations"
+
+
+def _earthquake(data: Any, inventory: Inventory | None, event: Any, method: str, options: Options) -> Outcome:
+    check_switch(options, "taper")
+    train = find_train(
+        data, inventory, event, options, 3 if method == "tripartite" else 2, "measure" if method == "auto" else method
+    )
+    curves, remark = earthquake_curves(train, method)
+    if remark:
+        curves[0] = replace(curves[0], notes=(*curves[0].notes, f"Not run: {remark}."))
+    return curves, f"{len({sensor.id for curve in curves for sensor in curve.stations})} stations"
+
+
+ROUTES: dict[str, Callable[[Any, Inventory | None, Any, str, Options], Outcome]] = {
+    "noise": _noise,
+    "earthquake": _earthquake,
+}

@@ -35,8 +35,10 @@ METRES |= dict.fromkeys(("m", "meter", "meters", "metre", "metres", "masl", "m a
 DEGREES = dict.fromkeys(
     ("", "deg", "degree", "degrees", "dd", "decimal degrees", "wgs84", "n", "e", "degn", "dege"), 1.0
 )
-# The starts of text formats that ObsPy reads itself: XML, SEED, RESP and FDSN station text.
-FOREIGN = re.compile(r"\s*<|\d{6}[VAS][ *]|.*^B0\d\dF\d\d|\s*#\s*network\s*\|.*starttime", re.I | re.S | re.M)
+# The starts of text formats that ObsPy reads itself: XML, SEED, RESP and FDSN station text; and pole-zero files.
+FOREIGN = re.compile(
+    r"\s*<|\d{6}[VAS][ *]|.*^(B0\d\dF\d\d|\s*POLES\s+\d)|\s*#\s*network\s*\|.*starttime", re.I | re.S | re.M
+)
 
 
 def _is_header(columns: Mapping[str, Column]) -> bool:

@@ -72,6 +72,8 @@ class Catalogue:
             == (stats.channel.upper(), stats.location.strip("- "))
             and _overlap(channel, start, end) > 0
         ]
+        if not matches and stats.channel[-1:].upper() in ("R", "T"):
+            return self._rotated(trace, stations, start, end)
         matches.sort(key=lambda match: _span(match[1])[0])
         epochs = tuple(Epoch(*_span(channel), channel.response) for _, channel in matches if _usable(channel.response))
         orientation = _header_orientation(trace)
@@ -83,6 +85,14 @@ class Catalogue:
             station, channel = max(stations, key=lambda node: (_overlap(node, start, end), _span(node)[0])), None
         sensor = _sensor(trace.id, station, channel) or _from_headers(trace).sensor
         return Metadata(sensor, orientation, epochs or _attached_response(trace), hint="the inventory gives none")
+
+    def _rotated(self, trace: Trace, stations: list[Station], start: int, end: int) -> Metadata:
+        """A radial or transverse channel that the inventory lacks has the response of the horizontals it came from."""
+        stem = trace.stats.channel[:-1].upper()
+        codes = [item.code for station in stations for item in station if item.code.upper() in (stem + "N", stem + "1")]
+        sibling = Trace(header={**trace.stats, "channel": codes[0] if codes else stem + "N"})
+        metadata = self.describe(sibling, start, end)
+        return replace(metadata, sensor=replace(metadata.sensor, id=trace.id), orientation=None)
 
 
 def _span(node: Any) -> tuple[int, int]:
@@ -136,6 +146,14 @@ def _sensor(seed_id: str, station: Station, channel: Any) -> Sensor | None:
 def station_sensor(network: Network, station: Station) -> Sensor | None:
     """A station's own position, under the id NET.STA.. with no channel."""
     return _sensor(f"{network.code}.{station.code}..", station, None)
+
+
+def active_stations(inventory: Inventory, time: UTCDateTime | None) -> list[Sensor]:
+    """The stations that were running at `time`, the newest epoch last."""
+    listed = [entry for entries in Catalogue(inventory)._stations.values() for entry in entries]
+    listed = [entry for entry in listed if time is None or entry[1].is_active(time)]
+    sensors = (station_sensor(*entry) for entry in sorted(listed, key=lambda entry: _span(entry[1])[0]))
+    return [sensor for sensor in sensors if sensor]
 
 
 def _header_orientation(trace: Trace) -> tuple[float, float] | None:

@@ -9,6 +9,7 @@ CLIPPED_SAMPLES = 5  # so many at exactly the extreme value are no accident...
 COARSE_STEPS = 256  # ...unless the record spans so few digitiser steps that values must repeat
 FLAT_SAMPLES = 64  # even one count of noise does not stay constant for so long
 FLAT_STRIDE = 16
+STRONG_MOTION = 0.01  # of the whole swing
 
 
 def clipped_samples(data: Array, low: float, high: float) -> Array:
@@ -18,11 +19,11 @@ def clipped_samples(data: Array, low: float, high: float) -> Array:
         at = np.flatnonzero(data == extreme)
         if at.size < CLIPPED_SAMPLES:
             continue
-        # A rail holds more samples than the next value does; the tail of a distribution holds fewer.
+        # A rail holds far more samples than the next value does; a smooth crest holds up to 2.4 times as many.
         others = data[data != extreme]
         if others.size and (high - low) >= COARSE_STEPS * _step(others):
             next_value = others.max() if side > 0 else others.min()
-            if at.size > 2 * np.count_nonzero(others == next_value):
+            if at.size > 3 * np.count_nonzero(others == next_value):
                 rails.append(at)
     return np.sort(np.concatenate(rails)) if rails else np.empty(0, int)
 
@@ -40,4 +41,17 @@ def flat_samples(data: Array) -> Array:
         first, stop = run.start * FLAT_STRIDE, run.stop * FLAT_STRIDE
         if stop - first >= FLAT_SAMPLES and np.all(data[first:stop] == data[first]):
             found.append(np.arange(first, stop + 1, FLAT_STRIDE))
+    return np.concatenate(found) if found else np.empty(0, int)
+
+
+def filled_samples(data: Array, swing: float) -> Array:
+    """The flat samples that interrupt strong motion. A quiet stretch before a transient may be flat by right."""
+    flat = flat_samples(data)
+    if not flat.size:
+        return flat
+    found = []
+    for run in np.split(flat, np.flatnonzero(np.diff(flat) > FLAT_STRIDE) + 1):
+        sides = data[max(0, run[0] - FLAT_SAMPLES) : run[0]], data[run[-1] : run[-1] + FLAT_SAMPLES]
+        if all(side.size and np.abs(side - float(data[run[0]])).max() > STRONG_MOTION * swing for side in sides):
+            found.append(run)
     return np.concatenate(found) if found else np.empty(0, int)

@@ -1,0 +1,1 @@
+"""Phase velocity from a surface-wave train at two or more stations."""

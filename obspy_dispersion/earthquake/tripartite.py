@@ -1,0 +1,188 @@
+"""Phase velocity and direction of arrival from three or more stations."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from obspy import Inventory, Stream
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.curve import DispersionCurve, interpolate
+from obspy_dispersion.core.errors import UnsuitableError
+from obspy_dispersion.core.flags import Flag, flag_where
+from obspy_dispersion.core.guide import guide_at
+from obspy_dispersion.core.options import check_options
+from obspy_dispersion.core.robust import SMOOTH_WIDTH, local_fit, nanmedian, ratio, roughness
+from obspy_dispersion.core.scales import CRUSTAL, FASTEST, SLOWEST
+from obspy_dispersion.earthquake.evidence import TrainDiagnostics, finish, phase_error, train_evidence
+from obspy_dispersion.earthquake.slowness import DEFLECTIONS, Solution, follow_slowness
+from obspy_dispersion.picking.branches import IMPLAUSIBLE, ratio_cost
+from obspy_dispersion.prepare.records import TRANSIENT_OPTIONS
+from obspy_dispersion.prepare.train import Train, find_train
+
+TRIPARTITE_OPTIONS = (*TRANSIENT_OPTIONS, "guide", "back_azimuth")
+COLLINEAR, THIN = 0.02, 0.12  # the layout's width over its length; an equilateral triangle has 1
+LARGEST_SCATTER = 0.6  # radians rms; past this the wave is not one front
+OUTLIER = 4.0  # times the other stations' typical residual...
+LEAST_FAULT = 0.15  # ...and at least this many radians, as ground alone shifts phase by a few degrees
+CURVATURE_STATIONS = 6
+# The range of c/U searched: in rock, in soil, and with no event, when U itself is rough.
+ROCK, SOIL, UNTIMED = (0.9, 1.5), (0.85, 3.0), (0.6, 3.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TripartiteDiagnostics(TrainDiagnostics):
+    slowness: Array  # (frequency, 2) s/m, along and across the path
+    back_azimuth_sigma: Array  # degrees, at the curve's own frequencies
+    path_azimuth: float  # back azimuth of the great circle, or with no event of the envelopes' delays
+    residual: Array  # (station, frequency) radians
+
+
+class Arrival(NamedTuple):
+    curve: DispersionCurve
+    train: Train  # without the stations that disagree
+    deflection: Array  # degrees clockwise of the path, smoothed, at the train's frequencies
+    deflection_error: Array
+
+
+def tripartite(
+    stream: Stream, inventory: Inventory | None = None, event: Any = None, **options: Any
+) -> DispersionCurve:
+    """Phase velocity and back azimuth from the slowness vector p of τ_j = t₀ + p·x_j (Ogawa and Kasahara 1983).
+
+    It is exact for three stations and a robust fit for more. The coordinates are distance from the epicentre and
+    offset along the wavefront, so that its curvature drops out. With no event, the direction comes from the data.
+    A station that disagrees over the band is left out. `diagnostics.back_azimuth_sigma` is the direction's error.
+
+    >>> import obspy_dispersion as od
+    >>> event = od.synthetic.origin(0, 0)
+    >>> data = od.synthetic.earthquake([(0, 45), (0.4, 45.5), (-0.4, 45.5)], lambda f: 4200 - 1e4 * f, event)
+    >>> curve = od.tripartite(*data, event, frequencies=[0.03])
+    >>> curve.velocity.round(-2).tolist(), curve.back_azimuth.round().tolist()
+    ([3900.0], [270.0])
+    """
+    options = check_options("tripartite", options, TRIPARTITE_OPTIONS)
+    return solve_arrival(find_train(stream, inventory, event, options, 3, "tripartite")).curve
+
+
+def _thinness(train: Train) -> float:
+    xy = np.column_stack([train.path.along, train.path.across])
+    length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
+    return float(width / length)
+
+
+def _slowness_range(train: Train) -> Array:
+    options, path = train.records.options, train.path
+    guide = guide_at(options, train.frequency)
+    group = np.clip(np.abs(ratio(1, np.polyfit(path.along, train.arrival, 1)[0], FASTEST)), SLOWEST, FASTEST)
+    timed = (
+        train.records.source is not None and train.records.source.time is not None and np.isfinite(path.distance).all()
+    )
+    factors = UNTIMED if not timed else ROCK if np.median(group) > CRUSTAL else SOIL
+    low, high = np.outer(factors, group)
+    if guide is not None:
+        low, high = np.where(np.isnan(guide), low, 0.88 * guide), np.where(np.isnan(guide), high, 1.12 * guide)
+    return 1 / np.clip([high, low], options.get("vmin", SLOWEST), options.get("vmax", 2 * FASTEST))
+
+
+def _solve(train: Train, extra: Array | None = None) -> tuple[Solution, Array, Array]:
+    """The solution, and each record's amplitude and flags."""
+    if _thinness(train) < COLLINEAR:
+        names = ", ".join(sensor.code for sensor in train.records.sensors[:6])
+        raise UnsuitableError(
+            f"tripartite needs a triangle, and {names} are collinear. Use two_station along their line"
+        )
+    spectra, expected = train.observe(extra)
+    amplitude, path = np.abs(spectra), train.path
+    flags = train.flags(amplitude)
+    curved = bool(np.isnan(path.distance).any() and len(spectra) >= CURVATURE_STATIONS)
+    xy, lag = np.column_stack([path.along, path.across]), expected - np.angle(spectra)
+    error = phase_error(amplitude, train)
+    return (
+        follow_slowness(train.frequency, xy, lag, error, flags == 0, _slowness_range(train), curved),
+        amplitude,
+        flags,
+    )
+
+
+def _dissenter(solution: Solution, flags: Array, error: Array) -> dict[int, str]:
+    """The worst station, if it disagrees over the band. Period by period, a miswired one often passes."""
+    misfit = np.abs(np.where(flags == 0, solution.residual, np.nan))
+    typical = nanmedian(misfit)
+    band = solution.connected & (typical < LARGEST_SCATTER / 2)
+    if len(flags) < 4 or band.sum() < 4:
+        return {}
+    heard = np.mean(flags[:, band] & Flag.LOW_SNR == 0, axis=1)
+    if heard.min() < 0.25:
+        return {int(heard.argmin()): "the wave that the other stations record does not stand above its noise"}
+    excess = nanmedian(
+        misfit[:, band] / np.maximum(np.maximum(typical[band], LEAST_FAULT / OUTLIER), error[:, band]), axis=1
+    )
+    worst = int(np.nan_to_num(excess).argmax())
+    if len(flags) < 5 or excess[worst] < OUTLIER:
+        return {}
+    miss = np.degrees(nanmedian(misfit[worst, band]))
+    cause = "reversed polarity" if miss > 150 else "check its wiring, orientation, response and clock"
+    return {worst: f"its phase disagrees with the other stations' by {miss:.0f}° over the band: {cause}"}
+
+
+def solve_arrival(train: Train) -> Arrival:
+    train.require(3, "tripartite")
+    solution, amplitude, flags = _solve(train)
+    while reasons := _dissenter(solution, flags, phase_error(amplitude, train)):
+        train = train.without(reasons)
+        solution, amplitude, flags = _solve(train)
+    frequency, path = train.frequency, train.path
+    x, found = np.log(frequency), solution.connected
+    if found.any():
+        # With the measured delays taken out too, the windows smooth a phase that no longer turns with frequency.
+        smooth = np.array(
+            [local_fit(x, part / frequency, found * 1.0, SMOOTH_WIDTH)[0] for part in solution.wavenumber.T]
+        )
+        lag = np.column_stack([path.along, path.across]) @ (
+            np.array([np.interp(x, x[found], part[found]) for part in smooth]) * frequency
+        )
+        expected = train.observe()[1]
+        solution, amplitude, flags = _solve(train, lag - lag.mean(axis=0) - expected + expected.mean(axis=0))
+    along, across = solution.wavenumber.T
+    wavenumber, deflection = np.hypot(along, across), np.arctan2(across, along)
+    radial, sideways = np.array([[along, across], [-across, along]]).transpose(0, 2, 1) / wavenumber[:, None] ** 2
+    error, swing = (np.sqrt(np.einsum("fi,fij,fj->f", unit, solution.covariance, unit)) for unit in (radial, sideways))
+    velocity = 2 * np.pi * frequency / wavenumber
+    points = finish(train, velocity, error, _point_flags(train, solution, flags, velocity, deflection))
+    valid = points.flags == 0
+    swing = np.degrees(np.hypot(swing, roughness(frequency, deflection, valid)))
+    evidence = train_evidence(train, amplitude, valid)
+    curve = train.records.curve("tripartite", points, {}, back_azimuth=path.direction + np.degrees(deflection))
+    diagnostics = TripartiteDiagnostics(
+        **evidence,
+        slowness=solution.wavenumber / (2 * np.pi * frequency[:, None]),
+        back_azimuth_sigma=interpolate(frequency, swing, curve.frequency),
+        path_azimuth=path.direction,
+        residual=solution.residual.astype(np.float32),
+    )
+    distance = float(path.distance.mean()) if np.isfinite(path.distance).all() else None
+    curve = replace(curve, distance=distance, diagnostics=diagnostics)
+    if not valid.any():
+        return Arrival(curve, train, np.zeros(x.size), np.full(x.size, np.nan))
+    turn = local_fit(x, np.degrees(deflection), valid * 1.0, SMOOTH_WIDTH / 2)[0]
+    return Arrival(curve, train, np.interp(x, x[valid], turn[valid]), np.where(valid, swing, np.nan))
+
+
+def _point_flags(train: Train, solution: Solution, flags: Array, velocity: Array, deflection: Array) -> Array:
+    solved = np.isfinite(velocity)
+    scatter = 1.48 * nanmedian(np.abs(np.where(flags == 0, solution.residual, np.nan)))
+    result = (
+        np.where(solved, 0, np.bitwise_or.reduce(flags, axis=0))
+        | flag_where(solved & ~solution.connected, Flag.AMBIGUOUS)
+        | flag_where(scatter > LARGEST_SCATTER, Flag.LOW_COHERENCE)
+        | flag_where(_thinness(train) < THIN, Flag.GEOMETRY)
+    )
+    valid = result == 0
+    if valid.sum() < 3:
+        return result
+    # Few stations cannot outvote a faulty one. It then shows as a curve that no ground has, or a wrong direction.
+    steepness = local_fit(np.log(train.frequency), np.log(train.frequency / velocity), valid * 1.0, SMOOTH_WIDTH)[1]
+    cost = ratio_cost(velocity[valid], velocity[valid] / np.maximum(steepness[valid], 0.1))
+    astray = (np.abs(deflection) > DEFLECTIONS[-1]) & np.isfinite(train.path.distance).all()
+    return result | flag_where((np.median(cost) > IMPLAUSIBLE) | astray, Flag.DISAGREEMENT)

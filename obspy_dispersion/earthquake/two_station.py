@@ -1,0 +1,172 @@
+"""Phase velocity between two stations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from obspy import Inventory, Stream
+from scipy import fft
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.errors import UnsuitableError
+from obspy_dispersion.core.flags import Flag, flag_where
+from obspy_dispersion.core.guide import guide_at
+from obspy_dispersion.core.options import check_options, check_switch
+from obspy_dispersion.core.robust import SMOOTH_WIDTH, local_fit, ratio, runs
+from obspy_dispersion.earthquake.evidence import TrainDiagnostics, finish, phase_error, train_evidence
+from obspy_dispersion.picking.branches import rank_branches
+from obspy_dispersion.picking.filterbank import gaussians
+from obspy_dispersion.picking.tapers import band_pass
+from obspy_dispersion.prepare.records import TRANSIENT_OPTIONS
+from obspy_dispersion.prepare.train import Train, find_train
+
+TWO_STATION_OPTIONS = (*TRANSIENT_OPTIONS, "technique", "taper", "guide", "back_azimuth")
+WIDEST_ANGLE = 45.0  # degrees between the pair and the path; there 3° of deflection costs 5%
+GREAT_CIRCLE_ERROR = 3.0  # degrees by which real waves leave the great circle, rms
+GIVEN_DIRECTION_ERROR = 1.0
+LEAST_COHERENCE = 0.85
+LARGEST_STEP = 1.5  # radians of unexpected phase between neighbouring points, past which a cycle may have slipped
+WIDEST_GAP = 3  # points across which the phase is carried
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TwoStationDiagnostics(TrainDiagnostics):
+    lags: Array  # s; positive is travel from the first station to the second
+    correlogram: Array
+    coherence: Array  # (frequency,)
+    phase: Array  # (frequency,) radians, φ₁ − φ₂ + 2πn
+    branches: Array  # (branch, frequency) m/s; the chosen one, then its rivals
+    branch_costs: Array
+    angle: float  # degrees between the pair and the path
+
+
+def two_station(
+    stream: Stream, inventory: Inventory | None = None, event: Any = None, **options: Any
+) -> DispersionCurve:
+    """Phase velocity c = ω (x₂ − x₁) / (φ₁ − φ₂ + 2πn), with x along the path (Ogawa and Kasahara 1983).
+
+    Each record is windowed around its group arrival, period by period. `technique="correlogram"` (the default) also
+    windows their cross-correlogram around its peak; "phase-comparison" subtracts the two phases (Satô).
+    `taper=False` uses the records whole and as they are. n follows from the group delay, or from `guide`; if two
+    values stay plausible the points are flagged. `back_azimuth` replaces the great circle.
+
+    >>> import obspy_dispersion as od
+    >>> event = od.synthetic.origin(0, 0)
+    >>> data = od.synthetic.earthquake([(0, 45), (0, 47)], lambda f: 4200 - 1e4 * f, event)
+    >>> round(float(od.two_station(*data, event).at(0.03)), -1)
+    3900.0
+    """
+    options = check_options("two_station", options, TWO_STATION_OPTIONS)
+    check_switch(options, "taper")
+    train = find_train(stream, inventory, event, options, 2, "two_station")
+    if len(train.arrival) > 2:
+        raise UnsuitableError(
+            f"two_station takes two stations, and the stream has {len(train.arrival)}. "
+            'Select two, or use measure(..., method="two_station") for every suitable pair'
+        )
+    return pair_curve(train)
+
+
+def pair_angle(along: Array | float, across: Array | float) -> Array:
+    """Degrees between a pair and the path, from its separations."""
+    return np.degrees(np.arctan2(np.abs(across), np.abs(along)))
+
+
+def pair_curve(train: Train, deflection: Array | None = None, deflection_error: Array | None = None) -> DispersionCurve:
+    """`deflection` is the measured direction of arrival, in degrees clockwise of the path, at each frequency."""
+    train = train.subset(np.argsort(train.path.along))
+    options, frequency = train.records.options, train.frequency
+    angle = float(pair_angle(np.ptp(train.path.along), np.ptp(train.path.across)))
+    if angle > WIDEST_ANGLE:
+        first, second = (sensor.id for sensor in train.records.sensors)
+        raise UnsuitableError(
+            f"{first} and {second} lie across the path: {angle:.0f}° from it, and at most {WIDEST_ANGLE:.0f}° can be "
+            "projected. Use an event in line with them, or a third station and tripartite"
+        )
+    along, across = (
+        np.diff(part)[..., 0]
+        for part in train.path.turned(np.zeros(frequency.size) if deflection is None else deflection)
+    )
+    technique = options.get("technique", "correlogram")
+    phase, coherence, amplitude, flags = _phase_difference(train, None, technique)
+    if (flags == 0).any():
+        # The first pass tells how the group delay between the stations differs from the path's.
+        lag = np.diff(train.observe()[1], axis=0)[0]
+        extra = local_fit(np.log(frequency), phase - lag, (flags == 0) * 1.0, SMOOTH_WIDTH)[0]
+        extra = np.interp(frequency, frequency[flags == 0], extra[flags == 0])
+        phase, coherence, amplitude, flags = _phase_difference(train, np.outer([-0.5, 0.5], extra), technique)
+    valid = flags == 0
+    limits = options.get("vmin"), options.get("vmax")
+    branches = rank_branches(
+        frequency, phase, along, valid if valid.any() else ~valid, limits, guide_at(options, frequency)
+    )
+    velocity = branches.velocity[0]
+    phase = 2 * np.pi * frequency * along / velocity
+    unknown = GIVEN_DIRECTION_ERROR if "back_azimuth" in options else GREAT_CIRCLE_ERROR
+    swing = np.radians(unknown if deflection_error is None else deflection_error)
+    projection = np.abs(across / along) * swing + swing**2 / 2
+    error = np.hypot(np.hypot(*phase_error(amplitude, train)) / phase, projection)
+    flags |= flag_where(valid.any() and not branches.decided, Flag.AMBIGUOUS)
+    points = finish(train, velocity, error, flags)
+    lags, correlogram = _correlogram(train, valid)
+    diagnostics = TwoStationDiagnostics(
+        **train_evidence(train, amplitude, points.flags == 0),
+        lags=lags,
+        correlogram=correlogram,
+        coherence=coherence,
+        phase=phase,
+        branches=branches.velocity,
+        branch_costs=branches.cost,
+        angle=angle,
+    )
+    settings = {"technique": technique, "taper": options.get("taper", True)}
+    return train.records.curve(
+        "two_station", points, settings, distance=float(np.median(along)), diagnostics=diagnostics
+    )
+
+
+def _phase_difference(train: Train, extra: Array | None, technique: str) -> tuple[Array, Array, Array, Array]:
+    """The unwrapped phase lag of the second station, the coherence, each record's amplitude, and flags."""
+    spectra, expected = train.observe(extra)
+    amplitude = np.abs(spectra)
+    flags = np.bitwise_or.reduce(train.flags(amplitude), axis=0)
+    # With the expected lag taken out the correlogram peaks at zero, and smoothing its spectrum windows it there.
+    near = gaussians(train.frequency, train.frequency, 2 * train.alpha) * (flags == 0) + 1e-6 * np.eye(flags.size)
+    cross = spectra[0].conj() * spectra[1]
+    level = np.sqrt(near @ np.abs(cross) ** 2)
+    whitened = ratio(cross, level, 0)
+    coherence = ratio(np.abs(near @ cross), np.sqrt(np.prod(amplitude**2 @ near.T, axis=0)), 0)
+    if technique == "correlogram" and train.records.options.get("taper", True):
+        cross = near @ whitened
+    flags |= flag_where((flags == 0) & (coherence < LEAST_COHERENCE) & (extra is not None), Flag.LOW_COHERENCE)
+    residual, connected = _unwrap(-np.angle(cross), flags == 0)
+    return (
+        expected[1] - expected[0] + residual,
+        coherence,
+        amplitude,
+        flags | flag_where((flags == 0) & ~connected, Flag.AMBIGUOUS),
+    )
+
+
+def _unwrap(phase: Array, valid: Array) -> tuple[Array, Array]:
+    """The phase, unwrapped along the valid points, and the longest stretch of those in which no cycle can have slipped."""
+    index = np.flatnonzero(valid)
+    if index.size < 2:
+        return np.unwrap(phase), np.zeros(valid.size, bool)
+    followed = np.unwrap(phase[index])
+    safe = (np.abs(np.diff(followed)) < LARGEST_STEP) & (np.diff(index) <= WIDEST_GAP + 1)
+    best = max(runs(safe), key=lambda run: run.stop - run.start, default=slice(0, -1))
+    nearby = np.interp(np.arange(valid.size), index, followed)
+    connected = np.isin(np.arange(valid.size), index[best.start : best.stop + 1])
+    return phase + 2 * np.pi * np.round((nearby - phase) / 2 / np.pi), connected
+
+
+def _correlogram(train: Train, valid: Array) -> tuple[Array, Array]:
+    records = train.records
+    low, high = train.frequency[valid][[0, -1]] if valid.any() else train.frequency[[0, -1]]
+    cross = records.spectra[0].conj() * records.spectra[1] * band_pass(records.bins, low / 2, low, high, 1.5 * high)
+    values = fft.fftshift(fft.irfft(cross, records.size))
+    lags = (np.arange(records.size) - records.size // 2) * records.delta
+    shown = np.abs(lags) <= 2 * np.abs(np.diff(train.arrival, axis=0)).max() + 2 / low
+    return lags[shown], ratio(values[shown], np.abs(values).max(), 0).astype(np.float32)

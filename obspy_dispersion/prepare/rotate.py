@@ -1,0 +1,118 @@
+"""Z, R and T from any orientation."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from obspy import Inventory, Stream
+from scipy import fft
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import DispersionError, warn
+from obspy_dispersion.core.geometry import heading
+from obspy_dispersion.core.options import check_options
+from obspy_dispersion.prepare.channels import Channel, as_stream, read_channels
+from obspy_dispersion.prepare.equalize import new_trace
+from obspy_dispersion.prepare.instruments import Instrument, assemble, group_by_instrument
+from obspy_dispersion.prepare.metadata import position_problem
+from obspy_dispersion.prepare.origin import excitation_of
+from obspy_dispersion.prepare.project import path_of
+from obspy_dispersion.prepare.segments import JOIN_TOLERANCE, Segment, join
+
+GAIN_TOLERANCE = 0.05
+
+
+def mixing_for(instrument: Instrument, letter: str, back_azimuth: float) -> Array:
+    """The weights of the instrument's channels in Z, R (away from the source) or T (90° clockwise of R)."""
+    if letter in instrument.components:
+        return instrument.mixing[instrument.components.index(letter)]
+    east, north = heading(back_azimuth + (180 if letter == "R" else 270))
+    return north * mixing_for(instrument, "N", 0) + east * mixing_for(instrument, "E", 0)
+
+
+def rotate(stream: Stream, inventory: Inventory | None = None, event: Any = None, **options: Any) -> Stream:
+    """A new Stream of Z (up), R (away from the source) and T (90° clockwise of R), as in ObsPy.
+
+    Azimuth and dip come from the metadata, so channels 1 and 2 and upside-down verticals are served. R and T exist
+    where both horizontals do. Data already in R and T are kept as they are. The option `back_azimuth` replaces the
+    great circle. Horizontals that cannot be rotated are left out with a warning.
+
+    >>> import obspy, obspy_dispersion as od
+    >>> [trace.stats.channel for trace in od.rotate(obspy.read(), back_azimuth=30)]
+    ['EHZ', 'EHR', 'EHT']
+    """
+    options = check_options("rotate", options, ["back_azimuth"])
+    source, result = excitation_of(event, as_stream(stream)).source, Stream()
+    headers = {trace.id: trace.stats for trace in as_stream(stream)}
+    for group in group_by_instrument(read_channels(stream, inventory, {})):
+        used: set[Channel] = set()
+        for letter in "ZRT":
+            instrument = assemble(group, letter) or (assemble(group, "NE") if letter != "Z" else None)
+            if instrument is None:
+                continue
+            used.update(instrument.channels)
+            direction = options.get("back_azimuth", 0.0)
+            if letter not in instrument.components and "back_azimuth" not in options:
+                if problem := position_problem(instrument.channels[0].metadata):
+                    raise DispersionError(f"{instrument.id}: {problem}")
+                direction = path_of([instrument.sensor], source).direction
+            result += _component(instrument, letter, direction, headers[instrument.id])
+        if unused := [channel.id for channel in group if channel not in used]:
+            warn(f"{', '.join(unused)} left out: a horizontal is missing, or its azimuth is not in the metadata")
+    if not result:
+        raise DispersionError("no channel could be rotated: each lacks its partner or its azimuth. Check the metadata")
+    return result
+
+
+def _component(instrument: Instrument, letter: str, back_azimuth: float, stats: Any) -> Stream:
+    raw = [
+        channel for channel in instrument.channels if channel.correction == (None, False) and channel.metadata.epochs
+    ]
+    gains = [abs(known.value) for item in raw if (known := item.metadata.epochs[-1].response.instrument_sensitivity)]
+    if letter == "R" and gains and max(gains) > (1 + GAIN_TOLERANCE) * min(gains):
+        warn(f"{instrument.id} and its partner differ in gain, which mixes R and T. Equalize before rotating")
+    weights, traces = mixing_for(instrument, letter, back_azimuth), Stream()
+    for parts in _shared_stretches(instrument.channels):
+        data = weights @ np.array([part.data for part in parts], float)
+        trace = new_trace(stats, Segment(parts[0].start, parts[0].rate, data), f"obspy-dispersion: rotate({letter})")
+        trace.stats.channel = stats.channel[:-1] + letter
+        if letter not in instrument.components:
+            trace.stats.back_azimuth = back_azimuth
+        if "sac" in trace.stats and (letter == "Z" or letter not in instrument.components):
+            azimuth = (back_azimuth + (180 if letter == "R" else 270)) % 360
+            trace.stats.sac.update(
+                {"cmpaz": 0.0, "cmpinc": 0.0} if letter == "Z" else {"cmpaz": azimuth, "cmpinc": 90.0}
+            )
+        traces += trace
+    return traces
+
+
+def _shared_stretches(channels: Sequence[Channel]) -> list[list[Segment]]:
+    """The stretches that all channels cover, on the first one's samples."""
+    stretches = [[segment] for segment in join(channels[0].segments)]
+    for channel in channels[1:]:
+        grown = []
+        for other in join(channel.segments):
+            for parts in stretches:
+                offset = other.index_of(parts[0].start)
+                shift = round(offset)
+                first, stop = max(0, -shift), min(parts[0].data.size, other.data.size - shift)
+                if parts[0].start >= other.end or other.start >= parts[0].end:
+                    continue
+                if abs(other.rate / parts[0].rate - 1) * other.data.size > 0.5:
+                    raise DispersionError(
+                        f"{channels[0].id} and {channel.id} differ in sampling rate. Resample one first"
+                    )
+                if first < stop:
+                    partner = other.part(first + shift, stop + shift)
+                    grown.append([*(part.part(first, stop) for part in parts), _shifted(partner, offset - shift)])
+        stretches = grown
+    return stretches
+
+
+def _shifted(segment: Segment, samples: float) -> Segment:
+    if abs(samples) <= JOIN_TOLERANCE:
+        return segment
+    mirrored = np.concatenate([segment.data, segment.data[::-1]]).astype(float)
+    spectrum = fft.rfft(mirrored) * np.exp(2j * np.pi * fft.rfftfreq(mirrored.size) * samples)
+    return Segment(segment.start, segment.rate, fft.irfft(spectrum, mirrored.size)[: segment.data.size])

@@ -1,0 +1,253 @@
+"""Find the surface-wave train, and take each record's spectrum in a window that follows it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from obspy import Inventory, Stream
+from scipy import fft
+from scipy.integrate import cumulative_trapezoid
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.flags import Flag, flag_where
+from obspy_dispersion.core.geometry import local_xy
+from obspy_dispersion.core.options import Options
+from obspy_dispersion.core.robust import local_fit, nanmedian, ratio
+from obspy_dispersion.core.scales import FASTEST, slowest_group_velocity
+from obspy_dispersion.picking.filterbank import analytic_signals, bandwidth, duration, gaussians, noise_level, sharpness
+from obspy_dispersion.picking.modes import LEAST_SNR, Ridge, find_ridges, number_modes
+from obspy_dispersion.picking.ridge import refine_peak
+from obspy_dispersion.prepare.channels import as_stream
+from obspy_dispersion.prepare.origin import excitation_of
+from obspy_dispersion.prepare.project import Path, has_epicentre, path_of
+from obspy_dispersion.prepare.records import Records, make_records, transient_survey
+from obspy_dispersion.prepare.survey import check_positions, require_stations
+
+COLUMNS = (200, 1500)  # fewest and most of an image
+CORE = 1.5  # the train's core reaches so many of the window's standard deviations to each side
+MOST_LOST = 0.5  # of the train's band; a record that misses more is left out
+SLOWEST_SIGNAL = 5000.0  # m/s; a record that ends before waves of this speed arrive has no surface waves
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Amplitude over frequency and travel time, with each filter's sharpness and noise."""
+
+    times: Array  # evenly spaced in their logarithm
+    amplitude: Array
+    noise: Array
+    alpha: Array
+
+    @property
+    def step(self) -> float:
+        return float(np.log(self.times[1] / self.times[0]))
+
+    def modes(self, frequency: Array) -> list[Ridge]:
+        audible = self.amplitude > LEAST_SNR * self.noise[:, None]
+        return number_modes(find_ridges(self.amplitude, audible, np.log(frequency), self.step), self.amplitude)
+
+
+def travel_times(records: Records, distance: float) -> Array:
+    """The travel times searched: those of the velocities allowed that the record covers."""
+    covered = records.times[records.covered.any(axis=0)]
+    if not covered.size:
+        raise DispersionError(f"{records.sensors[0].id} has no usable samples near the time of the event")
+    first, last = max(covered[0], records.delta, covered[-1] / 100 * np.isnan(distance)), covered[-1]
+    if np.isfinite(distance):
+        slowest = records.options.get("vmin", slowest_group_velocity(distance) / 2)
+        fastest = records.options.get("vmax", FASTEST)
+        first, last = max(first, distance / fastest), min(last, distance / slowest)
+        if last < distance / min(SLOWEST_SIGNAL, fastest) or first > 0.98 * last:
+            raise DispersionError(
+                f"{records.sensors[0].id} covers {covered[0]:.4g} to {covered[-1]:.4g} s after the origin, so the "
+                f"record misses the surface waves' arrival at {distance / 1000:.4g} km. Use a longer record, or check the event"
+            )
+    count = np.clip(np.log(last / first) * min(records.frequency[-1] * last, 250), *COLUMNS)
+    return np.geomspace(first, last, int(count))
+
+
+def sample_rows(rows: Array, records: Records, times: Array) -> Array:
+    """Rows on the records' grid, interpolated at `times`."""
+    place = np.clip((times - records.start) / records.delta, 0, records.size - 1.001)
+    index, share = place.astype(int), (place % 1).astype(np.float32)
+    return rows[..., index] * (1 - share) + rows[..., index + 1] * share
+
+
+def unit_spectra(records: Records) -> Array:
+    """Scaled alike in the band, clear of float32's limits."""
+    inside = (records.bins >= records.frequency[0]) & (records.bins <= records.frequency[-1])
+    return ratio(records.spectra, np.sqrt(np.mean(np.abs(records.spectra[:, inside]) ** 2, axis=1, keepdims=True)), 0)
+
+
+def filter_sharpness(records: Records, times: Array) -> Array:
+    """α for each frequency, from the travel time of the strongest motion."""
+    if "alpha" in records.options:
+        return np.full(records.frequency.size, records.options["alpha"])
+    inside = records.bins >= records.frequency[0]
+    envelope = np.abs(fft.ifft(unit_spectra(records) * inside, records.size))
+    return sharpness(records.frequency * np.median(times[sample_rows(envelope, records, times).argmax(axis=1)]))
+
+
+def noise_of(envelopes: Array, records: Records, station: int, times: Array) -> Array:
+    """Noise is measured near the signal: much later, a record may be quieter than under the waves."""
+    return noise_level(envelopes, records.covered[station] & (records.times < 2 * times[-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Train:
+    records: Records
+    path: Path
+    alpha: Array
+    arrival: Array  # (station, frequency) s, the middle of the window
+    on_ridge: Array  # (frequency,) the train was found here
+    noise: Array  # (station, frequency)
+
+    @property
+    def frequency(self) -> Array:
+        return self.records.frequency
+
+    @property
+    def reach(self) -> Array:
+        return CORE * duration(self.frequency, self.alpha)
+
+    @cached_property
+    def filters(self) -> Array:
+        return gaussians(self.records.bins, self.frequency, self.alpha)
+
+    @cached_property
+    def complete(self) -> Array:
+        """(station, frequency): the record covers the core of the window."""
+        records, edges = self.records, self.arrival[:, :, None] + self.reach[:, None] * np.linspace(-1, 1, 5)
+        index = np.rint((edges - records.start) / records.delta).astype(int)
+        inside = records.covered[np.arange(len(index))[:, None, None], np.clip(index, 0, records.size - 1)]
+        return np.all(inside & (index >= 0), axis=2)
+
+    def subset(self, index: Array, records: Records | None = None) -> "Train":
+        records = records or self.records.subset(index)
+        return replace(
+            self, records=records, path=self.path.subset(index), arrival=self.arrival[index], noise=self.noise[index]
+        )
+
+    def without(self, reasons: dict[int, str]) -> "Train":
+        return self.subset(np.setdiff1d(np.arange(len(self.arrival)), list(reasons)), self.records.without(reasons))
+
+    def require(self, count: int, purpose: str) -> None:
+        require_stations([sensor.id for sensor in self.records.sensors], self.records.rejected, count, purpose)
+
+    def observe(self, extra: Array | None = None) -> tuple[Array, Array]:
+        """Each record's spectrum (station, frequency) in its window, and the phase lag expected of it.
+
+        The lag of the group arrivals is taken out first, which compresses the train to a pulse. Smoothing across
+        frequency is then a Gaussian window in time that follows the arrival. `extra` refines the lag.
+        """
+        records, bins = self.records, self.records.bins
+        delay = np.array([np.interp(bins, self.frequency, row) for row in self.arrival]) - records.start
+        lag = 2 * np.pi * cumulative_trapezoid(delay, bins, initial=0)
+        lag += 0 if extra is None else np.array([np.interp(bins, self.frequency, row) for row in extra])
+        expected = np.array([np.interp(self.frequency, bins, row) for row in lag])
+        if not records.options.get("taper", True):
+            exact = np.exp(-2j * np.pi * np.outer(records.times - records.start, self.frequency))
+            return fft.irfft(unit_spectra(records), records.size) @ exact * np.exp(1j * expected) * self.filters.sum(
+                axis=1
+            ), expected
+        return (unit_spectra(records) * np.exp(1j * lag)) @ self.filters.T, expected
+
+    def flags(self, amplitude: Array) -> Array:
+        """(station, frequency): what is wrong with each record's measurement."""
+        power = np.abs(self.records.spectra) ** 2
+        centroid = ratio(power * self.records.bins @ (self.filters**2).T, power @ (self.filters**2).T)
+        # Past the edge of the signal's band, a filter shows only that edge.
+        borrowed = ~(np.abs(centroid / self.frequency - 1) < bandwidth(self.alpha))
+        weak = ~self.on_ridge | (amplitude < LEAST_SNR * self.noise) | borrowed
+        return (
+            flag_where(weak, Flag.LOW_SNR)
+            | flag_where(~self.complete, Flag.TRUNCATED)
+            | flag_where(~self.records.recorded, Flag.INSTRUMENT)
+        )
+
+
+def find_train(
+    stream: Stream, inventory: Inventory | None, event: Any, options: Options, least: int, purpose: str
+) -> Train:
+    """The fundamental mode's train, less the stations whose records miss it or are spoiled in it."""
+    source = excitation_of(event, as_stream(stream)).source
+    survey, wave = transient_survey(stream, inventory, options)
+    check_positions(survey, strict=False)
+    survey.require(least, purpose)
+    aimed = has_epicentre(source) and (source.time is not None or event is not None) if source else False
+    path = (
+        path_of(survey.sensors, source if aimed else None, options.get("back_azimuth"))
+        if aimed or "back_azimuth" in options or least < 3
+        else None
+    )
+    if path is None and wave == "love" and any(item.components != "T" for item in survey.instruments):
+        raise DispersionError("Love waves need the direction of arrival. Pass the event, or back_azimuth")
+    unknown = np.full(len(survey.instruments), np.nan)
+    distance = path.distance if path is not None and source is not None and source.time is not None else unknown
+    # vmin and vmax bound the phase velocity here, and the group arrival is slower.
+    searching = {name: value for name, value in options.items() if name not in ("vmin", "vmax")}
+    records = make_records(survey, wave, source, distance, unknown if path is None else path.back_azimuth, searching)
+    train = _follow(records, path, distance)
+    train = replace(train, records=replace(records, options=options))
+    train = train.without(_spoiled(train))
+    train.require(least, purpose)
+    return train
+
+
+def _follow(records: Records, path: Path | None, distance: Array) -> Train:
+    middle = float(distance.mean())
+    times = travel_times(records, middle)
+    if np.isnan(middle):
+        lags = _envelope_lags(records)
+        slowness = np.linalg.lstsq(np.c_[local_xy(records.sensors), np.ones(lags.size)], lags, rcond=None)[0]
+        path = path or path_of(records.sensors, None, float(np.degrees(np.arctan2(-slowness[0], -slowness[1])) % 360))
+        stretch, shift = np.ones(lags.size), lags - lags.mean()
+    else:
+        stretch, shift = distance / middle, np.zeros(distance.size)
+    assert path is not None
+    alpha = filter_sharpness(records, times)
+    filters, layers, noise = gaussians(records.bins, records.frequency, alpha), [], []
+    for station, spectrum in enumerate(unit_spectra(records)):
+        envelopes, own = (
+            np.abs(analytic_signals(spectrum, filters, records.size)),
+            times * stretch[station] + shift[station],
+        )
+        noise.append(noise_of(envelopes, records, station, times))
+        heard = sample_rows(records.covered[station].astype(np.float32), records, own) > 0.5
+        layers.append(np.where(heard, sample_rows(envelopes, records, own), np.nan))
+    image = Image(times, np.nan_to_num(nanmedian(np.array(layers))), np.median(noise, axis=0), alpha)
+    on_ridge, arrival = np.zeros(records.frequency.size, bool), np.full(records.frequency.size, np.median(times))
+    for ridge in image.modes(records.frequency)[:1]:
+        on_ridge[ridge.rows] = True
+        x, picks = np.log(records.frequency), refine_peak(image.amplitude[ridge.rows], ridge.columns)
+        smooth = local_fit(x[ridge.rows], picks, np.ones(picks.size), 0.12)[0]
+        arrival = times[0] * np.exp(image.step * np.interp(x, x[ridge.rows], smooth))
+    return Train(records, path, alpha, np.outer(stretch, arrival) + shift[:, None], on_ridge, np.array(noise))
+
+
+def _envelope_lags(records: Records) -> Array:
+    """With no event, each record's group delay after the first, from the envelope of their correlation."""
+    spectra = unit_spectra(records) * (records.bins >= records.frequency[0])
+    envelope = fft.fftshift(np.abs(fft.ifft(spectra[0].conj() * spectra, 4 * records.size)), axes=1)
+    return (refine_peak(envelope, envelope.argmax(axis=1)) - 2 * records.size) * records.delta / 4
+
+
+def _spoiled(train: Train) -> dict[int, str]:
+    """Judged on the part of the train that most stations have."""
+    band = train.on_ridge & (np.mean(train.complete, axis=0) >= 0.5)
+    band = band if band.any() else train.on_ridge
+    reasons = {}
+    for station, arrival in enumerate(train.arrival if band.any() else ()):
+        start, end = (arrival - train.reach)[band].min(), (arrival + train.reach)[band].max()
+        if flaw := next(
+            (flaw for flaw in train.records.flaws[station] if flaw.end >= start and flaw.start <= end), None
+        ):
+            reasons[station] = f"{flaw.what} inside the surface-wave window, at {train.records.zero + flaw.start}"
+        elif np.mean(train.complete[station, band]) < 1 - MOST_LOST:
+            reasons[station] = (
+                f"the record does not cover the surface waves, from {train.records.zero + start} to "
+                f"{train.records.zero + end}: it ends before them, or starts too late"
+            )
+    return reasons
