@@ -10,6 +10,10 @@ from obspy_dispersion.core.errors import DispersionError, DispersionWarning
 from obspy_dispersion.core.flags import Flag
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.dispatch.measure import measure
+from obspy_dispersion.earthquake.tripartite import tripartite
+from obspy_dispersion.earthquake.two_station import two_station
+from obspy_dispersion.group.ftan import ftan
+from obspy_dispersion.group.ifa import ifa
 from obspy_dispersion.io.calibration import read_calibration
 from obspy_dispersion.io.curves import read_curves
 from obspy_dispersion.microtremor.cca import cca
@@ -17,24 +21,17 @@ from obspy_dispersion.microtremor.esac import esac
 from obspy_dispersion.microtremor.fk import fk
 from obspy_dispersion.microtremor.spac import spac
 from obspy_dispersion.prepare.equalize import equalize
+from obspy_dispersion.prepare.project import project
+from obspy_dispersion.prepare.rotate import rotate
+from obspy_dispersion.prepare.taper import taper
 from obspy_dispersion.spectra.calibration import Calibration
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.engine import cross_spectra
 from obspy_dispersion.spectra.huddle import huddle_calibration
-from obspy_dispersion.earthquake.tripartite import tripartite
-from obspy_dispersion.earthquake.two_station import two_station
-from obspy_dispersion.prepare.rotate import rotate
-from obspy_dispersion.prepare.project import project
-from obspy_dispersion.prepare.taper import taper
 
 __version__ = VERSION
 
 __all__ = [
-    "taper",
-    "project",
-    "rotate",
-    "two_station",
-    "tripartite",
     "Calibration",
     "CrossSpectra",
     "CurveSet",
@@ -47,10 +44,17 @@ __all__ = [
     "equalize",
     "esac",
     "fk",
+    "ftan",
     "huddle_calibration",
+    "ifa",
     "measure",
+    "project",
     "read_calibration",
     "read_curves",
+    "rotate",
     "spac",
     "synthetic",
+    "taper",
+    "tripartite",
+    "two_station",
 ]

@@ -67,3 +67,21 @@ def assert_same(curve, other, tolerance):
 
 def codes(names):
     return {name.split(".")[1] for name in names}
+
+
+METRES_PER_DEGREE = 6378137 * np.pi / 180  # along the equator
+EVENT = od.synthetic.origin(0, 0)
+
+
+def crust(frequency):
+    return 3050 + 1000 / (1 + (frequency / 0.05) ** 2)
+
+
+def group_of(phase):
+    """U = dω/dk."""
+    return lambda f: 2e-4 * f / (f * 1.0001 / phase(f * 1.0001) - f * 0.9999 / phase(f * 0.9999))
+
+
+def places(*offsets, distance=5e6):
+    """Stations at (along, across) metres from a point on the equator, east of EVENT."""
+    return [(-across / METRES_PER_DEGREE, (distance + along) / METRES_PER_DEGREE) for along, across in offsets]

@@ -198,6 +198,36 @@ def test_settings_repeat_the_run():
     assert replace(again, settings={}) == replace(curve, settings={})
 
 
+def test_a_band_asked_for_does_not_hide_a_later_branch():
+    data = noise(ring(10, 4, centre=False), soil)
+    assert not od.cca(*data, frequencies=[16]).valid.any()
+    narrow = od.cca(*data, fmin=5, fmax=7)
+    assert narrow.valid.all()
+    assert narrow.diagnostics.order1_share.shape == (1, len(narrow))
+
+
+def test_a_machines_hum_is_left_out():
+    stream, inventory = array()
+    for trace, (x, _) in zip(stream, TWO_RINGS, strict=True):
+        trace.data = trace.data + 2 * trace.data.std() * np.sin(2 * np.pi * 8.3 * (trace.times() - x / 500))
+    assert_matches(od.measure(stream, inventory)[0], soil, (4, 14), error=0.01, span=0.8)
+
+
+def test_rings_recorded_in_turn_lose_no_sensor():
+    stream, inventory = noise(ring(5, 3) + ring(25, 3, centre=False), soil, seconds=1800)
+    stream[1:4].trim(None, stream[0].stats.starttime + 850)
+    stream[4:].trim(stream[0].stats.starttime + 950)
+    curve = od.measure(stream, inventory)[0]
+    assert not curve.rejected
+    assert_matches(curve, soil, (3, 14), error=0.02, span=0.8)
+
+
+@pytest.mark.parametrize("back_azimuth", [0, 100, 200, 300])
+def test_the_end_of_an_arm_is_not_taken_for_a_bad_clock(back_azimuth):
+    layout = [(0, 0), (5, 0), (15, 0), (35, 0), (0, 5), (0, 15), (0, 35)]
+    assert not od.esac(*noise(layout, soil, seconds=400, back_azimuth=back_azimuth, spread=20)).rejected
+
+
 def test_a_velocity_range_is_respected():
     curve = od.esac(*array(), vmin=250, vmax=400)
     assert curve.valid.any()

@@ -1,5 +1,5 @@
 import pytest
-from support import assert_matches, field_survey, reference
+from support import assert_matches, codes, field_survey, reference
 
 import obspy_dispersion as od
 
@@ -24,6 +24,14 @@ def test_wghs(data, site, method, band, span, error):
 def test_sesame(data, wave, band, error):
     curve = od.measure(*field_survey(data / "sesame_m21", "coordinates.csv"), wave=wave)[0]
     assert_matches(curve, reference(data / f"sesame_m21/{wave}_phase.csv"), band, span=0.85, error=error, limit=0.12)
+
+
+def test_two_reversed_sensors_do_not_hide_each_other(data):
+    stream, inventory = field_survey(data / "wghs_cross", "coordinates.txt")
+    stream = stream.select(component="Z").copy()
+    for trace in stream.select(station="STN19") + stream.select(station="STN20"):
+        trace.data *= -1
+    assert codes(od.esac(stream, inventory).rejected) == {"STN19", "STN20"}
 
 
 def test_sesames_headers_hold_metres(data):

@@ -216,6 +216,13 @@ def metres_as_degrees(stream, inventory):
         trace.stats.sac = {"stla": 1964.0, "stlo": 2048.0}
 
 
+def moved(stream, inventory):
+    later = copy.deepcopy(inventory[0][3])
+    later.start_date = inventory[0][3].end_date = stream[3].stats.starttime + 500
+    later.extra.x.value = "40"
+    inventory[0].stations.append(later)
+
+
 def with_nan(stream, inventory):
     stream[3].data = stream[3].data.astype(float)
     stream[3].data[5] = np.nan
@@ -229,6 +236,7 @@ def with_nan(stream, inventory):
         (one_station, r"at least 2 stations.*XX.S00..HHZ"),
         (coinciding, r"XX.S02..HHZ and XX.S03..HHZ have the same position"),
         (metres_as_degrees, r"XX.S00..HHZ: latitude 1964.*metres"),
+        (moved, r"XX.S03..HHZ: its position changes.*starttime"),
         (with_nan, r"XX.S03..HHZ has NaN.*Mask"),
     ],
 )

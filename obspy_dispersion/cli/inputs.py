@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import obspy
-from obspy import Inventory, Stream
+from obspy import Catalog, Inventory, Stream
 
 from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError
 from obspy_dispersion.core.work import with_progress
@@ -62,6 +62,15 @@ def read_stations(names: Sequence[str] | None) -> Inventory | None:
         return None
     parts = _read_each(names, obspy.read_inventory, "station metadata")
     return Inventory([network for part in parts for network in part], source="obspy-dispersion")
+
+
+def read_event(name: str | None) -> Catalog | None:
+    if name is None:
+        return None
+    catalog = Catalog([event for part in _read_each([name], obspy.read_events, "events") for event in part])
+    if not catalog:
+        raise FormatError(f"{name}: holds no event")
+    return catalog
 
 
 def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None] = ()) -> None:

@@ -3,23 +3,47 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from obspy.core.event import Origin
+
 import obspy_dispersion as od
-from obspy_dispersion.cli.inputs import check_outputs, read_stations, read_waveforms
+from obspy_dispersion.cli.inputs import check_outputs, read_event, read_stations, read_waveforms
 from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.options import CHECKS, only
 from obspy_dispersion.io.curves import format_for
 from obspy_dispersion.plotting.style import figure_format
 
-FLAGS = ("method", "wave", "fmin", "fmax", "vmin", "vmax", "starttime", "endtime", "window_length", "response")
+FLAGS = (
+    "method",
+    "wave",
+    "fmin",
+    "fmax",
+    "vmin",
+    "vmax",
+    "starttime",
+    "endtime",
+    "window_length",
+    "response",
+    "mode",
+    "distance",
+    "data_type",
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="waveform files, folders or wildcards")
     parser.add_argument(
-        "--inventory", nargs="+", action="extend", metavar="FILE", help="StationXML or a table of positions"
+        "--inventory",
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="StationXML, pole-zero files or a table of positions",
     )
+    parser.add_argument("--event", metavar="FILE", help="one earthquake, in QuakeML or any format that ObsPy reads")
     parser.add_argument("--method", metavar="M", help="an estimator's name (default: auto)")
     parser.add_argument("--wave", metavar="W", help="rayleigh or love")
+    parser.add_argument("--mode", type=int, metavar="N", help="for group velocity; 0 is the fundamental")
+    parser.add_argument("--distance", type=float, metavar="M", help="metres, where the headers do not give it")
+    parser.add_argument("--data-type", metavar="TYPE", help="noise, earthquake or correlation, if the guess is wrong")
     parser.add_argument("--fmin", type=float, metavar="F", help="lowest frequency, Hz")
     parser.add_argument("--fmax", type=float, metavar="F", help="highest frequency, Hz")
     parser.add_argument("--vmin", type=float, metavar="V", help="lowest velocity, m/s")
@@ -36,11 +60,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="save the summary figure (.png, .pdf, .svg)")
 
 
-def saved_options(path: str) -> dict[str, Any]:
+def saved_run(path: str) -> tuple[dict[str, Any], Origin | None]:
+    """The options of a saved result, and its event if one was given."""
     curves = od.read_curves(path)
     if not curves or "method" not in curves[0].settings:
         raise od.DispersionError(f"{path}: holds no settings. Only a result of measure saved as JSON does")
-    return only(curves[0].settings, [*CHECKS, "method"])
+    settings, source = curves[0].settings, curves[0].event
+    options = only(settings, [*CHECKS, "method"])
+    if len({curve.mode for curve in curves}) > 1:
+        options.pop("mode", None)
+    if source is None or "an event was given" not in settings.get("reason", ""):
+        return options, None
+    return options, Origin(time=source.time, latitude=source.latitude, longitude=source.longitude, depth=source.depth)
 
 
 def run(arguments: Namespace) -> None:
@@ -51,13 +82,13 @@ def run(arguments: Namespace) -> None:
         format_for(arguments.output, None)
     if arguments.plot:
         figure_format(arguments.plot)
-    options = saved_options(arguments.settings) if arguments.settings else {}
+    options, event = saved_run(arguments.settings) if arguments.settings else ({}, None)
     options |= {name: value for name in FLAGS if (value := getattr(arguments, name)) is not None}
     if arguments.calibration:
         options["calibration"] = od.read_calibration(arguments.calibration)
     progress = not arguments.quiet
     stream, inventory = read_waveforms(arguments.files, progress), read_stations(arguments.inventory)
-    curves = od.measure(stream, inventory, progress=progress, **options)
+    curves = od.measure(stream, inventory, read_event(arguments.event) or event, progress=progress, **options)
     if arguments.output:
         curves.write(arguments.output)
     if arguments.plot:

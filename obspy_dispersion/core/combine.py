@@ -55,8 +55,8 @@ def _or_least_doubtful(result: Points, points: Points) -> Points:
     )
 
 
-def pool(points: Points) -> Points:
-    """Average independent measurements without their outliers. The error covers their scatter."""
+def pool(points: Points, independent: bool) -> Points:
+    """Average measurements without their outliers. The error covers their scatter, and their own errors."""
     velocity = np.where(points.flags == 0, points.velocity, np.nan)
     sigma = np.where(points.flags == 0, points.sigma, np.nan)
     middle, typical = nanmedian(velocity), np.nan_to_num(nanmedian(sigma))
@@ -69,7 +69,8 @@ def pool(points: Points) -> Points:
     velocity, sigma, count = np.where(kept, velocity, 0), np.where(kept, sigma, 0), kept.sum(axis=0)
     mean = np.sum(weight * velocity, axis=0)
     scatter = np.sqrt(ratio(np.sum(weight * (velocity - mean) ** 2, axis=0), count - 1, 0))
-    error = np.maximum(scatter * small_sample(count - 1), np.sqrt(np.sum((weight * sigma) ** 2, axis=0)))
+    own = np.sqrt(np.sum((weight * sigma) ** 2, axis=0)) if independent else np.sum(weight * sigma, axis=0)
+    error = np.maximum(scatter * small_sample(count - 1), own)
     return _or_least_doubtful(Points(mean, np.where(error > 0, error, np.nan), np.zeros(mean.size, int)), points)
 
 
@@ -99,7 +100,9 @@ def average(curves: Sequence[DispersionCurve]) -> DispersionCurve:
     frequency = np.unique(np.concatenate([curve.frequency for curve in curves]))
     if frequency.size > 3 * max(map(len, curves)):
         frequency = log_grid(frequency[0], frequency[-1])
-    points = pool(stack([resample(curve, frequency) for curve in curves]))
+    # Pairs under one earthquake share its wavefield and their stations, so their errors do not average down.
+    one_event = curves[0].event is not None and all(curve.event == curves[0].event for curve in curves)
+    points = pool(stack([resample(curve, frequency) for curve in curves]), independent=not one_event)
     return derived(curves, frequency, points, "average")
 
 

@@ -102,6 +102,16 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "back_azimuth": _angle,
     "guide": as_guide,
     "technique": _one_of("correlogram", "phase-comparison"),
+    "mode": whole,
+    "distance": positive,
+    "origin_time": _time,
+    "side": _one_of("symmetric", "causal", "acausal"),
+    "alpha": positive,
+    "phase_matched": _switch,
+    "form": _one_of("stable", "paper"),
+    "filter_length": whole,
+    "start": _one_of("unit", "normal-equations"),
+    "delta": positive,
 }
 
 BAND_OPTIONS = ("fmin", "fmax", "frequencies", "vmin", "vmax", "wave", "progress")

@@ -62,7 +62,8 @@ def local_fit(x: Array, y: Array, weight: Array, width: float, at: Array | None 
 
 
 def roughness(frequency: Array, values: Array, valid: Array) -> Array:
-    """The local rms by which a curve wiggles about a smooth one. Layered ground cannot cause that; multipathing does."""
+    """The local rms by which a curve wiggles about a smooth one. Layered ground cannot cause that; multipathing
+    does."""
     x = np.log(frequency)
     wiggle = np.where(valid, values - local_fit(x, values, valid.astype(float), SMOOTH_WIDTH)[0], 0)
     near = np.exp(-(((x - x[:, None]) / SMOOTH_WIDTH) ** 2) / 2) * valid

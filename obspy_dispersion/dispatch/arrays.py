@@ -37,10 +37,13 @@ def array_curves(field: NoiseField) -> list[DispersionCurve]:
         except UnsuitableError as error:
             skipped.append(f"Not run: {error}.")
             logger.info("%s was not run: %s", method, error)
-    points = continuous(field.frequency, merge(stack(curves)), shortest=0)
-    combined = derived(curves, field.frequency, points, "combined")
+    frequency = curves[0].frequency
+    points = continuous(frequency, merge(stack(curves)), shortest=0)
+    combined = derived(curves, frequency, points, "combined")
     direction = next((curve.back_azimuth for curve in curves if curve.method == "fk"), None)
     settings = {name: value for curve in curves for name, value in curve.settings.items()}
+    if not combined.valid.any() and field.sound.size < 5:
+        skipped.append("So few sensors can tell velocity from direction only as an even triangle or ring. Add sensors.")
     combined = replace(
         combined,
         stations=curves[0].stations,

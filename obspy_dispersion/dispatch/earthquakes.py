@@ -51,10 +51,8 @@ def earthquake_curves(train: Train, method: str) -> tuple[list[DispersionCurve],
     if method == "two_station":
         return _pair_curves(train, arrival), ""
     try:
-        pairs = average(_pair_curves(train, arrival))
+        mean = average(_pair_curves(train, arrival))
     except UnsuitableError as error:
         return [arrival.curve], str(error)
     # The recommended curve comes first, and one with no valid point is no recommendation.
-    return (
-        [arrival.curve, pairs] if arrival.curve.valid.any() or not pairs.valid.any() else [pairs, arrival.curve]
-    ), ""
+    return ([arrival.curve, mean] if arrival.curve.valid.any() or not mean.valid.any() else [mean, arrival.curve]), ""

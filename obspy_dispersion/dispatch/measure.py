@@ -13,9 +13,14 @@ from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.core.options import CHECKS, Options, check_options, check_switch, choose
 from obspy_dispersion.dispatch.arrays import ARRAY_METHODS, array_curves
 from obspy_dispersion.dispatch.earthquakes import earthquake_curves
+from obspy_dispersion.dispatch.groups import group_curves
 from obspy_dispersion.dispatch.recognise import recognise
 from obspy_dispersion.earthquake.tripartite import TRIPARTITE_OPTIONS
 from obspy_dispersion.earthquake.two_station import TWO_STATION_OPTIONS
+from obspy_dispersion.group.ftan import FTAN_OPTIONS
+from obspy_dispersion.group.ifa import IFA_OPTIONS
+from obspy_dispersion.prepare.channels import as_stream, read_channels
+from obspy_dispersion.prepare.survey import select_instruments
 from obspy_dispersion.prepare.train import find_train
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.source import noise_field
@@ -27,7 +32,10 @@ METHODS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     **{name: (options, ("noise",)) for name, (_, options) in ARRAY_METHODS.items()},
     "tripartite": (TRIPARTITE_OPTIONS, ("earthquake",)),
     "two_station": (TWO_STATION_OPTIONS, ("earthquake",)),
+    "ftan": (FTAN_OPTIONS, ("earthquake", "correlation")),
+    "ifa": (IFA_OPTIONS, ("earthquake", "correlation")),
 }
+GROUP_METHODS = ("ftan", "ifa")
 CROSS_CORRELATION = {"earthquake": "two_station"}
 DESCRIPTIONS = {"noise": "ambient noise", "earthquake": "an earthquake", "correlation": "correlation functions"}
 
@@ -65,9 +73,7 @@ def measure(
             f"{method} needs {needs}, and these data were taken for {DESCRIPTIONS[data_type]}, as {why}. "
             "Choose another method, pass the event, or set data_type"
         )
-    names = [name for name in METHODS if method in ("auto", name) and data_type in METHODS[name][1]]
-    options = _checked(options | {"wave": wave}, f"measure, for {DESCRIPTIONS[data_type]},", names)
-    curves, layout = ROUTES[data_type](stream, inventory, event, method, options)
+    curves, layout = ROUTES[data_type](stream, inventory, event, method, options | {"wave": wave})
     reason = f"{DESCRIPTIONS[data_type]}, as {why}; {layout}"
     logger.info("%s: %s", reason, ", ".join(dict.fromkeys(curve.method for curve in curves)))
     chosen = {"method": asked, "data_type": data_type, "reason": reason}
@@ -80,38 +86,64 @@ def _data_type(stream: Stream | CrossSpectra, event: Any, method: str, given: st
         if isinstance(stream, CrossSpectra):
             raise UnsuitableError(f"cross-spectra are of noise, and cannot be measured as data_type={given!r}")
         return given, "data_type says so"
+    if found == "mixed":
+        raise UnsuitableError(f"{why}. Measure them apart, or set data_type")
+    # These methods can work on a transient with no event, and say so themselves if they need one.
     if (
         given is None
         and found == "noise"
         and isinstance(stream, Stream)
-        and "noise" not in METHODS.get(method, ((), [found]))[1]
+        and method in METHODS
+        and "noise" not in METHODS[method][1]
     ):
         return "earthquake", f"{method} was asked for"
     return found, why
 
 
-def _checked(options: Options, caller: str, methods: Iterable[str]) -> Options:
-    return check_options(caller, options, [option for name in methods for option in METHODS[name][0]])
+def _checked(options: Options, data_type: str, methods: Iterable[str]) -> Options:
+    allowed = [option for name in methods for option in METHODS[name][0]]
+    return check_options(f"measure, for {DESCRIPTIONS[data_type]},", options, allowed)
 
 
 def _noise(data: Any, inventory: Inventory | None, event: Any, method: str, options: Options) -> Outcome:
-    field = noise_field(data, inventory, options)
+    field = noise_field(data, inventory, _checked(options, "noise", ARRAY_METHODS if method == "auto" else [method]))
     curves = array_curves(field) if method == "auto" else [ARRAY_METHODS[method][0](field)]
     return curves, f"an array of {field.sound.size} stations"
 
 
 def _earthquake(data: Any, inventory: Inventory | None, event: Any, method: str, options: Options) -> Outcome:
+    stream = as_stream(data)
+    stations: dict[str, Stream] = {}
+    for trace in stream:
+        stations.setdefault(trace.id.rsplit(".", 2)[0], Stream()).append(trace)
+    if method in GROUP_METHODS or (method == "auto" and len(stations) == 1 and not _is_array(stream, inventory)):
+        options = _checked(options, "earthquake", GROUP_METHODS if method == "auto" else [method])
+        curves = group_curves(list(stations.values()), inventory, event, method, options | {"data_type": "earthquake"})
+        return curves, "1 station" if len(stations) == 1 else f"{len(stations)} stations, each on its own"
+    options = _checked(options, "earthquake", ("tripartite", "two_station") if method == "auto" else [method])
     check_switch(options, "taper")
-    train = find_train(
-        data, inventory, event, options, 3 if method == "tripartite" else 2, "measure" if method == "auto" else method
-    )
-    curves, remark = earthquake_curves(train, method)
+    least, purpose = 3 if method == "tripartite" else 2, "phase velocity" if method == "auto" else method
+    curves, remark = earthquake_curves(find_train(stream, inventory, event, options, least, purpose), method)
     if remark:
         curves[0] = replace(curves[0], notes=(*curves[0].notes, f"Not run: {remark}."))
     return curves, f"{len({sensor.id for curve in curves for sensor in curve.stations})} stations"
 
 
+def _is_array(stream: Stream, inventory: Inventory | None) -> bool:
+    """One station code may name several sites, told apart by their location codes."""
+    if len({trace.stats.location for trace in stream}) < 3:
+        return False
+    return len(select_instruments(read_channels(stream, inventory, {}), "Z").instruments) >= 3
+
+
+def _correlations(data: Any, inventory: Inventory | None, event: Any, method: str, options: Options) -> Outcome:
+    parts = [Stream([trace]) for trace in as_stream(data)]
+    options = _checked(options, "correlation", [method]) | {"data_type": "correlation"}
+    return group_curves(parts, None, None, method, options), f"{len(parts)} pair{'s' * (len(parts) > 1)}"
+
+
 ROUTES: dict[str, Callable[[Any, Inventory | None, Any, str, Options], Outcome]] = {
     "noise": _noise,
     "earthquake": _earthquake,
+    "correlation": _correlations,
 }

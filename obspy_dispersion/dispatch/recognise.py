@@ -5,6 +5,7 @@ from typing import Any
 from obspy import Stream
 
 from obspy_dispersion.prepare.channels import as_stream
+from obspy_dispersion.prepare.correlation import is_correlation
 from obspy_dispersion.prepare.origin import has_earthquake_header
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 
@@ -16,6 +17,11 @@ def recognise(data: Stream | CrossSpectra, event: Any) -> tuple[str, str]:
     stream = as_stream(data)
     if event is not None:
         return "earthquake", "an event was given"
+    if all(map(is_correlation, stream)):
+        return "correlation", "the headers hold both positions and the lags are symmetric"
+    if mixed := next((trace.id for trace in stream if is_correlation(trace)), None):
+        other = next(trace.id for trace in stream if not is_correlation(trace))
+        return "mixed", f"{mixed} looks like a correlation and {other} does not"
     if any(map(has_earthquake_header, stream)):
         return "earthquake", "the SAC headers hold an origin"
     return "noise", "no event was given"

@@ -60,5 +60,5 @@ def finish(train: Train, velocity: Array, error: Array, flags: Array) -> Points:
     outside = (velocity < options.get("vmin", 0)) | (velocity > options.get("vmax", np.inf))
     flags = flags | flag_where(outside, Flag.OUT_OF_RANGE) | flag_where(~(error <= LARGEST_ERROR), Flag.UNCERTAIN)
     for run in runs(flags == 0):
-        flags[run] |= Flag.JUMP if run.stop - run.start < SHORTEST_STRETCH else 0
+        flags[run] |= flag_where(run.stop - run.start < SHORTEST_STRETCH, Flag.JUMP)
     return Points(velocity, error * velocity, flags)

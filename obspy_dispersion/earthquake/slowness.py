@@ -62,7 +62,8 @@ def _fit(design: Array, lag: Array, error: Array, usable: Array, start: Array) -
 def follow_slowness(
     frequency: Array, xy: Array, lag: Array, error: Array, usable: Array, slowness_range: Array, curved: bool
 ) -> Solution:
-    """`xy` holds (along, across); `lag`, `error` and `usable` are (station, frequency); `slowness_range` is (2, frequency).
+    """`xy` holds (along, across); `lag`, `error` and `usable` are (station, frequency); `slowness_range` is (2,
+    frequency).
 
     The beam starts the fit where it is least ambiguous, and each frequency then starts from its neighbour.
     `curved` also fits the wavefront's curvature.
@@ -82,7 +83,12 @@ def follow_slowness(
     tried = rows[:: max(1, rows.size // 12)]
     counts = np.clip(np.ptp(slowness_range, axis=0) * omega * size * 3, 8, 200).astype(int)
     starts = [
-        _beam_start(xy, lag[:, row], usable[:, row], omega[row] * np.linspace(*slowness_range[:, row], counts[row]))
+        _beam_start(
+            xy,
+            lag[:, row],
+            usable[:, row],
+            omega[row] * np.linspace(slowness_range[0, row], slowness_range[1, row], counts[row]),
+        )
         for row in tried
     ]
     best = int(np.argmax([peak - max(rival, 0.5) for _, peak, rival in starts]))

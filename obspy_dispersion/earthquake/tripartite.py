@@ -149,7 +149,7 @@ def solve_arrival(train: Train) -> Arrival:
     radial, sideways = np.array([[along, across], [-across, along]]).transpose(0, 2, 1) / wavenumber[:, None] ** 2
     error, swing = (np.sqrt(np.einsum("fi,fij,fj->f", unit, solution.covariance, unit)) for unit in (radial, sideways))
     velocity = 2 * np.pi * frequency / wavenumber
-    points = finish(train, velocity, error, _point_flags(train, solution, flags, velocity, deflection))
+    points = finish(train, velocity, error, _point_flags(train, solution, flags, error, deflection))
     valid = points.flags == 0
     swing = np.degrees(np.hypot(swing, roughness(frequency, deflection, valid)))
     evidence = train_evidence(train, amplitude, valid)
@@ -169,7 +169,8 @@ def solve_arrival(train: Train) -> Arrival:
     return Arrival(curve, train, np.interp(x, x[valid], turn[valid]), np.where(valid, swing, np.nan))
 
 
-def _point_flags(train: Train, solution: Solution, flags: Array, velocity: Array, deflection: Array) -> Array:
+def _point_flags(train: Train, solution: Solution, flags: Array, error: Array, deflection: Array) -> Array:
+    velocity = 2 * np.pi * train.frequency / np.hypot(*solution.wavenumber.T)
     solved = np.isfinite(velocity)
     scatter = 1.48 * nanmedian(np.abs(np.where(flags == 0, solution.residual, np.nan)))
     result = (
@@ -183,6 +184,6 @@ def _point_flags(train: Train, solution: Solution, flags: Array, velocity: Array
         return result
     # Few stations cannot outvote a faulty one. It then shows as a curve that no ground has, or a wrong direction.
     steepness = local_fit(np.log(train.frequency), np.log(train.frequency / velocity), valid * 1.0, SMOOTH_WIDTH)[1]
-    cost = ratio_cost(velocity[valid], velocity[valid] / np.maximum(steepness[valid], 0.1))
+    cost = ratio_cost(velocity[valid], velocity[valid] / np.maximum(steepness[valid], 0.1), error[valid] / SMOOTH_WIDTH)
     astray = (np.abs(deflection) > DEFLECTIONS[-1]) & np.isfinite(train.path.distance).all()
     return result | flag_where((np.median(cost) > IMPLAUSIBLE) | astray, Flag.DISAGREEMENT)

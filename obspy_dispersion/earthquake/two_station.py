@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from obspy import Inventory, Stream
 from scipy import fft
+from scipy.ndimage import maximum_filter1d
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.curve import DispersionCurve
@@ -27,6 +28,7 @@ GREAT_CIRCLE_ERROR = 3.0  # degrees by which real waves leave the great circle, 
 GIVEN_DIRECTION_ERROR = 1.0
 LEAST_COHERENCE = 0.85
 LARGEST_STEP = 1.5  # radians of unexpected phase between neighbouring points, past which a cycle may have slipped
+PASSES = 2
 WIDEST_GAP = 3  # points across which the phase is carried
 
 
@@ -90,23 +92,28 @@ def pair_curve(train: Train, deflection: Array | None = None, deflection_error: 
     )
     technique = options.get("technique", "correlogram")
     phase, coherence, amplitude, flags = _phase_difference(train, None, technique)
-    if (flags == 0).any():
-        # The first pass tells how the group delay between the stations differs from the path's.
-        lag = np.diff(train.observe()[1], axis=0)[0]
-        extra = local_fit(np.log(frequency), phase - lag, (flags == 0) * 1.0, SMOOTH_WIDTH)[0]
-        extra = np.interp(frequency, frequency[flags == 0], extra[flags == 0])
-        phase, coherence, amplitude, flags = _phase_difference(train, np.outer([-0.5, 0.5], extra), technique)
+    lag, moved = np.diff(train.observe()[1], axis=0)[0], np.zeros(frequency.size)
+    # Each pass tells better how the delay between the stations differs from the path's.
+    for _ in range(PASSES):
+        if (good := flags == 0).any():
+            delay = local_fit(
+                np.log(frequency), (phase - lag) / frequency, _weights(train, amplitude, flags), SMOOTH_WIDTH
+            )[0]
+            extra, before = np.interp(frequency, frequency[good], delay[good]) * frequency, phase
+            phase, coherence, amplitude, flags = _phase_difference(train, np.outer([-0.5, 0.5], extra), technique)
+            moved = np.angle(np.exp(1j * (phase - before)))
     valid = flags == 0
     limits = options.get("vmin"), options.get("vmax")
+    noise = np.hypot(np.hypot(*phase_error(amplitude, train)), 2 * moved)
     branches = rank_branches(
-        frequency, phase, along, valid if valid.any() else ~valid, limits, guide_at(options, frequency)
+        frequency, phase, noise, along, valid if valid.any() else ~valid, limits, guide_at(options, frequency)
     )
     velocity = branches.velocity[0]
     phase = 2 * np.pi * frequency * along / velocity
     unknown = GIVEN_DIRECTION_ERROR if "back_azimuth" in options else GREAT_CIRCLE_ERROR
     swing = np.radians(unknown if deflection_error is None else deflection_error)
     projection = np.abs(across / along) * swing + swing**2 / 2
-    error = np.hypot(np.hypot(*phase_error(amplitude, train)) / phase, projection)
+    error = np.hypot(noise / phase, projection)
     flags |= flag_where(valid.any() and not branches.decided, Flag.AMBIGUOUS)
     points = finish(train, velocity, error, flags)
     lags, correlogram = _correlogram(train, valid)
@@ -124,6 +131,12 @@ def pair_curve(train: Train, deflection: Array | None = None, deflection_error: 
     return train.records.curve(
         "two_station", points, settings, distance=float(np.median(along)), diagnostics=diagnostics
     )
+
+
+def _weights(train: Train, amplitude: Array, flags: Array) -> Array:
+    """The edges of the signal's band, where a window sees mostly one side, count least."""
+    level = np.prod(amplitude / train.filters.sum(axis=1), axis=0)
+    return (flags == 0) * ratio(level, maximum_filter1d(level, 9), 0) ** 2
 
 
 def _phase_difference(train: Train, extra: Array | None, technique: str) -> tuple[Array, Array, Array, Array]:
@@ -150,7 +163,8 @@ def _phase_difference(train: Train, extra: Array | None, technique: str) -> tupl
 
 
 def _unwrap(phase: Array, valid: Array) -> tuple[Array, Array]:
-    """The phase, unwrapped along the valid points, and the longest stretch of those in which no cycle can have slipped."""
+    """The phase, unwrapped along the valid points, and the longest stretch of those in which no cycle can have
+    slipped."""
     index = np.flatnonzero(valid)
     if index.size < 2:
         return np.unwrap(phase), np.zeros(valid.size, bool)

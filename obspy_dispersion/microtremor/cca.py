@@ -33,6 +33,10 @@ class CcaDiagnostics(RingDiagnostics):
     order1_share: Array  # G_11, likewise
     directivity: Array  # |G_01| / √(G_00 G_11): 1 for a plane wave, 0 for even noise, whose azimuth means nothing
 
+    _frequency_axes = RingDiagnostics._frequency_axes | dict.fromkeys(
+        ("order0_share", "order1_share", "directivity"), 1
+    )
+
 
 def cca(stream: Stream | CrossSpectra, inventory: Inventory | None = None, **options: Any) -> DispersionCurve:
     """Rayleigh phase velocity from G_00 / G_11 = (J0² + ε/N) / (J1² + ε/N) (Cho, Tada and Shinozaki 2006).

@@ -42,6 +42,8 @@ class EsacDiagnostics(Diagnostics):
     image: Array  # (frequency, column) variance reduction
     wavelength_limits: tuple[float, float]
 
+    _frequency_axes = dict.fromkeys(("coherence", "fitted", "share", "rayleigh_share", "image"), 0)
+
 
 class _Solution(NamedTuple):
     points: Points
@@ -122,10 +124,12 @@ def _solve(
     weak = (share < LEAST_SHARE) | (significance < LEAST_SIGNIFICANCE)
     # The wavelength is too long once noise costs the longest pair more coherence than the wave does.
     long = (share * np.max(1 - even, axis=1) < 1 - coherent) & (wavenumber * longest < 2.4)
+    # With under five sensors no jackknife tests the fit, and only two sensors to a wavelength are safe.
+    limit = 2 * np.pi if np.unique(design.stations).size >= 5 else np.pi
     flags = (
         flag_where(weak, Flag.LOW_COHERENCE)
         | flag_where(long | (column == 0), Flag.LONG_WAVELENGTH)
-        | flag_where(wavenumber * shortest > 2 * np.pi, Flag.ALIASED)
+        | flag_where(wavenumber * shortest > limit, Flag.ALIASED)
         | flag_where(rival - best < RIVAL_MARGIN * misfit, Flag.AMBIGUOUS)
     )
     typical = float(np.median(design.distance))
@@ -141,6 +145,6 @@ def _solve(
         rayleigh_share=None if known is None else np.clip(ratio(other, coherent), 0, 1),
         wavenumber=wavenumbers[::2],
         image=np.maximum(image[:, ::2], 0).astype(np.float32),
-        wavelength_limits=(float(shortest), float(reach)),
+        wavelength_limits=(float(2 * np.pi * shortest / limit), float(reach)),
     )
     return _Solution(points, diagnostics)

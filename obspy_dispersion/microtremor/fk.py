@@ -28,6 +28,7 @@ AZIMUTHS = np.radians(np.arange(0, 360, 3.0))
 LARGEST_KD = 60.0  # wavenumber times aperture, past which the beam is narrower than this grid
 RIVAL_HEIGHT = 0.85  # of the peak's power
 LEAST_SIGNIFICANCE = 6.0  # standard deviations of the beam of unrelated noise, as thousands of beams are tried
+ONE_WAVE = 0.7  # of the power; with less, waves come from opposite sides too, and alias at half the limit
 MOST_SENSORS = 64
 THIN = 0.15  # width over length of a layout that is in effect a line
 
@@ -42,6 +43,8 @@ class FkDiagnostics(Diagnostics):
     resolution_limit: float  # rad/m; half-width of the array's response at half its height
     aliasing_limit: float  # rad/m; where a side lobe reaches half height
     wavelength_limits: tuple[float, float]
+
+    _frequency_axes = dict.fromkeys(("image", "azimuth_image", "relative_power"), 0)
 
 
 def fk(stream: Stream | CrossSpectra, inventory: Inventory | None = None, **options: Any) -> DispersionCurve:
@@ -92,7 +95,7 @@ def fk_curve(field: NoiseField) -> DispersionCurve:
     chance = np.sqrt(ratio(1, coherence.samples, np.inf)) / used.size
     flags = (
         flag_where(wavenumber < resolution, Flag.LONG_WAVELENGTH)
-        | flag_where(wavenumber > aliasing, Flag.ALIASED)
+        | flag_where(wavenumber > aliasing * np.where(power > ONE_WAVE, 1, 0.5), Flag.ALIASED)
         | flag_where(power < 1 / used.size + LEAST_SIGNIFICANCE * chance, Flag.LOW_COHERENCE)
         | flag_where(best_rival(image, column, 0.15 / GRID_STEP) > RIVAL_HEIGHT * image[rows, column], Flag.AMBIGUOUS)
     )

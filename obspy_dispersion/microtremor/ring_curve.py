@@ -45,6 +45,8 @@ class RingDiagnostics(Diagnostics):
     flags: Array
     wavelength_limits: tuple[float, float]
 
+    _frequency_axes = dict.fromkeys(("coefficient", "fitted", "noise_ratio", "velocity", "flags"), 1)
+
 
 class RingResult(NamedTuple):
     ring: Ring
@@ -59,12 +61,14 @@ def measure_rings(field: NoiseField, method: str, invert: Inverse, largest_kr: f
     need_centre = method == "spac"
     field.require(4 if need_centre else 3, method)
     rings = find_rings(field.xy, need_centre=need_centre)
-    rings = [ring for ring in rings if overlapping(field, pairs_of(field, ring.sensors)).all()]
     if not rings:
         raise UnsuitableError(
             f"{method} needs a ring of three or more sensors{' around a centre sensor' * need_centre}, "
             "and this layout has none. Use esac, which takes any layout"
         )
+    rings = [ring for ring in rings if overlapping(field, pairs_of(field, ring.sensors)).all()]
+    if not rings:
+        raise UnsuitableError(f"{method} needs a ring whose sensors all record at the same time. Use esac")
     return [_measure(field, ring, invert, largest_kr) for ring in rings]
 
 

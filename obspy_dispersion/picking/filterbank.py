@@ -5,6 +5,7 @@ from scipy import fft
 
 from obspy_dispersion.core.arrays import Array
 
+BORROWED = 1.0  # bandwidths from a filter's centre, past which its output belongs to other frequencies
 NOISE_QUANTILE = 0.3  # low enough to stay under the signal when that fills half the record
 QUANTILE_TO_RMS = 1 / np.sqrt(-np.log(1 - NOISE_QUANTILE))  # for the envelope of Gaussian noise
 
@@ -15,7 +16,7 @@ def sharpness(cycles: Array) -> Array:
     A longer path spreads the frequencies apart in time, and so bears a narrower filter. For crustal waves of
     10 to 40 s this follows the usual 20 √(distance / 1000 km), but it holds at any scale.
     """
-    return np.clip(3.5 * cycles ** (2 / 3), 8, 150)
+    return np.clip(3.5 * cycles ** (2 / 3), 14, 150)
 
 
 def gaussians(bins: Array, centres: Array, alpha: Array) -> Array:

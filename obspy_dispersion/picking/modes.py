@@ -13,6 +13,7 @@ DYNAMIC_RANGE = 0.02  # of a row's largest peak; tapers and filters leave weaker
 GENTLE_SLOPE = 0.5  # |d ln U / d ln f| that the tracker allows for free, and across a gap
 JUMP_COST = 4.0  # rows, for each factor e in travel time
 WIDEST_GAP = 0.4  # in ln f
+FRAYED = 3  # rows
 SHORTEST_MODE = 0.4  # in ln f; twice the width of a filter, which is as far as one burst of noise reaches
 RIVAL_STRENGTH = 0.2  # of the best ridge's amplitude: a later ridge that is weaker is coda, not the fundamental
 RIVAL_LENGTH = 0.7  # of the best ridge's band
@@ -62,9 +63,13 @@ def find_ridges(image: Array, audible: Array, log_frequency: Array, step: float)
         every = np.arange(len(image))
         met = sorted(set(labels[every, path][score[every, path] > 0]), key=lambda name: -strength[name])
         ridge = chains[met[0]]
-        for name in met[1:] * 2:
-            ridge = _bridged(ridge, chains[name], log_frequency, step)
         score[ridge] = 0
+        for name in met[1:] * 2:
+            if (
+                score[chains[name]].any()
+                and (longer := _bridged(ridge, chains[name], log_frequency, step)) is not ridge
+            ):
+                ridge, score[chains[name]] = longer, 0
         if np.ptp(log_frequency[ridge.rows]) >= SHORTEST_MODE:
             ridges.append(ridge)
     return sorted(ridges, key=lambda ridge: -np.sum(0.2 + relative[ridge]))
@@ -73,10 +78,16 @@ def find_ridges(image: Array, audible: Array, log_frequency: Array, step: float)
 def _bridged(ridge: Ridge, other: Ridge, log_frequency: Array, step: float) -> Ridge:
     """Join `other` across a spectral hole, if it takes up where `ridge` leaves off."""
     low, high = (ridge, other) if ridge.rows[0] < other.rows[0] else (other, ridge)
-    gap = log_frequency[high.rows[0]] - log_frequency[low.rows[-1]]
-    if not 0 < gap <= WIDEST_GAP or abs(high.columns[0] - low.columns[-1]) * step > GENTLE_SLOPE * gap:
-        return ridge
-    return Ridge(np.concatenate([low.rows, high.rows]), np.concatenate([low.columns, high.columns]))
+    # At a hole the peak splits in two, and the ends of the chains veer apart: they may be trimmed.
+    for trim in range(min(FRAYED, low.rows.size - 2, high.rows.size - 2) + 1):
+        last = low.rows.size - 1 - trim
+        gap = log_frequency[high.rows[trim]] - log_frequency[low.rows[last]]
+        if 0 < gap <= WIDEST_GAP and abs(high.columns[trim] - low.columns[last]) * step <= GENTLE_SLOPE * gap:
+            joined = Ridge(
+                *(np.concatenate([below[: last + 1], above[trim:]]) for below, above in zip(low, high, strict=True))
+            )
+            return joined if joined.rows.size > ridge.rows.size else ridge
+    return ridge
 
 
 def _compare(first: Ridge, second: Ridge, image: Array) -> tuple[int, float, float]:

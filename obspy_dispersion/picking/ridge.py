@@ -86,3 +86,13 @@ def connected(x: Array, y: Array, error: Array, valid: Array, slopes: tuple[floa
         if x[run.stop - 1] - x[run.start] < shortest and run.stop - run.start < min(3, valid.size):
             kept[run] = False
     return kept
+
+
+def valley_ratio(image: Array, columns: Array) -> Array:
+    """The higher of the valleys beside each row's peak, over the peak."""
+    index, rows = np.arange(image.shape[1]), np.arange(len(image))
+    valleys = local_maxima(-image)
+    right = np.where(valleys & (index > columns[:, None]), index, index[-1]).min(axis=1)
+    left = np.where(valleys & (index < columns[:, None]), index, 0).max(axis=1)
+    inner = [np.where((side > 0) & (side < index[-1]), image[rows, side], 0) for side in (left, right)]
+    return ratio(np.maximum(*inner), image[rows, columns], 0)

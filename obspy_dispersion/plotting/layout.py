@@ -5,15 +5,23 @@ from matplotlib.axes import Axes
 
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.geometry import heading, local_xy
-from obspy_dispersion.plotting.style import COLOURS, REJECTED, finish, plain
+from obspy_dispersion.plotting.style import COLOURS, REJECTED, finish, length_unit, plain
+from obspy_dispersion.prepare.project import has_epicentre, path_of
 
 MOST_NAMES = 24  # more would cover one another
 
 
+def _path_direction(curve: DispersionCurve) -> float | None:
+    if has_epicentre(curve.event) and all(sensor.is_geographic for sensor in curve.stations):
+        return path_of(curve.stations, curve.event).direction
+    return getattr(curve.diagnostics, "path_azimuth", None)
+
+
 def plot_layout(ax: Axes, curve: DispersionCurve) -> None:
-    sensors = [*curve.stations, *curve.left_out]
+    alike = curve.stations[0].is_local
+    sensors = [*curve.stations, *(sensor for sensor in curve.left_out if sensor.is_local == alike)]
     xy = local_xy(sensors)
-    unit, name = (1000, "km") if np.ptp(xy, axis=0).max() > 5000 else (1, "m")
+    unit, name = length_unit(np.ptp(xy, axis=0).max())
     xy, used = xy / unit, len(curve.stations)
     ax.plot(*xy[:used].T, "^", c=COLOURS[0], ms=7 if used <= MOST_NAMES else 4, label=f"used ({used})")
     if curve.left_out:
@@ -22,11 +30,11 @@ def plot_layout(ax: Axes, curve: DispersionCurve) -> None:
         if len(sensors) <= MOST_NAMES or index >= used:
             colour = REJECTED if index >= used else "0.25"
             ax.annotate(plain(sensor.code), place, (0, 6), textcoords="offset points", ha="center", size=7, c=colour)
-    if curve.event is not None and curve.back_azimuth is not None and curve.valid.any():
-        toward = heading(curve.back_azimuth[curve.valid]).mean(axis=0) * np.ptp(xy, axis=0).max() / 2
+    if (direction := _path_direction(curve)) is not None:
+        toward = heading(direction) * np.ptp(xy, axis=0).max() / 2
         middle = xy[:used].mean(axis=0)
         ax.annotate("", middle - toward, middle + toward, arrowprops={"arrowstyle": "-|>", "color": COLOURS[1]})
-        ax.plot(*np.array([middle + toward, middle - toward]).T, c=COLOURS[1], lw=1, label="path of the waves")
+        ax.plot(*np.array([middle + toward, middle - toward]).T, c=COLOURS[1], lw=1, label="path")
     ax.set(xlabel=f"East ({name})", ylabel=f"North ({name})")
     ax.set_aspect("equal", adjustable="datalim")
     pad = 0.14 * np.ptp(xy, axis=0).max()

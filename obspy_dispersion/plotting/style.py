@@ -24,6 +24,10 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def length_unit(metres: float) -> tuple[float, str]:
+    return (1000, "km") if metres > 5000 else (1, "m")
+
+
 def new_figure(size: tuple[float, float], *, on_screen: bool) -> Figure:
     """A figure for a file stays out of pyplot, so that it needs no display and is freed with its last reference."""
     if not on_screen:

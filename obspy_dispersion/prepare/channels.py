@@ -33,6 +33,7 @@ class Channel:
     segments: tuple[Segment, ...]
     metadata: Metadata
     correction: Correction
+    ends: tuple[Metadata, ...] = ()  # at the start and the end of the data, to see whether the sensor was moved
     raw: bool = False  # use the samples as they are, whatever the metadata offer
     _transfers: dict[tuple[int, int, float, float], Transfer] = field(default_factory=dict, repr=False)
 
@@ -130,13 +131,28 @@ def read_channels(data: Stream | Trace, inventory: Inventory | None, options: Op
         if len(corrections := {correction_of(trace) for trace in parts}) > 1:
             raise DispersionError(f"{seed_id}: its traces were corrected in different ways. Correct all alike, or none")
         first, last = min(segment.start for segment in segments), max(segment.end for segment in segments)
-        channel = Channel(seed_id, segments, catalogue.describe(parts[0], first, last), corrections.pop())
+        parts = [part for part in parts if part.stats.endtime.ns >= first and part.stats.starttime.ns < last] or parts
+        earliest, latest = (pick(parts, key=lambda part: part.stats.starttime) for pick in (min, max))
+        channel = Channel(
+            seed_id,
+            segments,
+            catalogue.describe(earliest, first, last),
+            corrections.pop(),
+            _ends(catalogue, earliest, latest, first, last),
+        )
         if _records_motion(channel):
             channels.append(channel)
     if not channels:
         where = " between starttime and endtime" if start is not None or end is not None else ""
         raise DispersionError(f"the stream holds no samples of ground motion{where}. Check its channel codes and times")
     return channels
+
+
+def _ends(catalogue: Catalogue, earliest: Trace, latest: Trace, first: int, last: int) -> tuple[Metadata, ...]:
+    margin = (last - first) // 100
+    return catalogue.describe(earliest, first + margin, first + margin + 1), catalogue.describe(
+        latest, last - margin - 1, last - margin
+    )
 
 
 def _records_motion(channel: Channel) -> bool:

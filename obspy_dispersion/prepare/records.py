@@ -23,7 +23,14 @@ from obspy_dispersion.prepare.instruments import Instrument
 from obspy_dispersion.prepare.quality import clipped_samples, filled_samples
 from obspy_dispersion.prepare.rotate import mixing_for
 from obspy_dispersion.prepare.segments import NS, Segment, cut, join
-from obspy_dispersion.prepare.survey import Survey, check_band, check_samples, select_instruments, settle_responses
+from obspy_dispersion.prepare.survey import (
+    USABLE_NYQUIST,
+    Survey,
+    check_band,
+    check_samples,
+    select_instruments,
+    settle_responses,
+)
 
 TRANSIENT_OPTIONS = (*BAND_OPTIONS, "starttime", "endtime", "response")
 MOST_WAVELENGTHS = 300  # along a path; attenuation and scattering leave nothing of a shorter surface wave
@@ -147,16 +154,16 @@ def transient_survey(stream: Stream, inventory: Inventory | None, options: Optio
 
 def analysis_band(options: Options, highest: float, distance: float | None, seconds: float) -> Array:
     """The band that the path and the record support, widened to take in the one asked for."""
-    low, high = max(LEAST_CYCLES / seconds, 1 / LONGEST_PERIOD), highest
+    low, high = max(LEAST_CYCLES / seconds, 1 / LONGEST_PERIOD), min(highest, MOST_SAMPLES / 8 / seconds)
     if distance:
         typical = 1.5 * slowest_group_velocity(distance)
         low, high = max(low, typical / distance / 2), min(high, MOST_WAVELENGTHS * typical / distance)
     asked_low, asked_high = band_limits(options)
     step = 2 ** (1 / POINTS_PER_OCTAVE)
-    high = min(
-        max(min(high, 2 * (asked_high or np.inf)), step * (asked_high or 0), 2 * (asked_low or 0)), highest * 1.24
-    )
-    return log_grid(min(low, (asked_low or np.inf) / step, high / 4), high)
+    high = min(high, 2 * (asked_high or np.inf))
+    if (needed := asked_high or 2 * (asked_low or 0)) > high:
+        high = min(step * needed, highest / USABLE_NYQUIST)
+    return log_grid(min(asked_low / step if asked_low and asked_low < low else low, high / 4), high)
 
 
 def make_records(
@@ -173,14 +180,14 @@ def make_records(
         first, last = max(first, zero - round(slowest / 4 * NS)), min(last, zero + round(1.5 * slowest * NS))
     if first >= last or last <= zero:
         raise DispersionError(
-            f"{instruments[0].id} runs from {UTCDateTime(ns=instruments[0].start)} to {UTCDateTime(ns=instruments[0].end)}, "
-            f"and so misses the surface waves of the event at {UTCDateTime(ns=zero)}. Check the event, or fetch that time"
+            f"{instruments[0].id} runs from {UTCDateTime(ns=instruments[0].start)} to "
+            f"{UTCDateTime(ns=instruments[0].end)}, "
+            f"and so misses the surface waves of the event at {UTCDateTime(ns=zero)}. Check the event, "
+            "or fetch that time"
         )
     seconds = (last - first) / NS
     highest = check_band(survey.channels, options)
-    frequency = analysis_band(
-        options, min(highest, MOST_SAMPLES / 8 / seconds) if not band_limits(options)[1] else highest, far, seconds
-    )
+    frequency = analysis_band(options, highest, far, seconds)
     delta = 2.0 ** np.floor(np.log2(1 / (3 * frequency[-1])))
     grid = _Grid(
         first, last, 2 * fft.next_fast_len(int((1.25 * seconds + 2 / frequency[0]) / delta / 2) + 1, real=True), delta

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from obspy import Inventory, Stream
-from scipy import fft
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError, warn
@@ -17,7 +16,7 @@ from obspy_dispersion.prepare.instruments import Instrument, assemble, group_by_
 from obspy_dispersion.prepare.metadata import position_problem
 from obspy_dispersion.prepare.origin import excitation_of
 from obspy_dispersion.prepare.project import path_of
-from obspy_dispersion.prepare.segments import JOIN_TOLERANCE, Segment, join
+from obspy_dispersion.prepare.segments import Segment, join, shifted
 
 GAIN_TOLERANCE = 0.05
 
@@ -105,14 +104,6 @@ def _shared_stretches(channels: Sequence[Channel]) -> list[list[Segment]]:
                     )
                 if first < stop:
                     partner = other.part(first + shift, stop + shift)
-                    grown.append([*(part.part(first, stop) for part in parts), _shifted(partner, offset - shift)])
+                    grown.append([*(part.part(first, stop) for part in parts), shifted(partner, offset - shift)])
         stretches = grown
     return stretches
-
-
-def _shifted(segment: Segment, samples: float) -> Segment:
-    if abs(samples) <= JOIN_TOLERANCE:
-        return segment
-    mirrored = np.concatenate([segment.data, segment.data[::-1]]).astype(float)
-    spectrum = fft.rfft(mirrored) * np.exp(2j * np.pi * fft.rfftfreq(mirrored.size) * samples)
-    return Segment(segment.start, segment.rate, fft.irfft(spectrum, mirrored.size)[: segment.data.size])

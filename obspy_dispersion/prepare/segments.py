@@ -9,6 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 from obspy import Trace
+from scipy import fft
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.robust import runs
@@ -85,3 +86,12 @@ def join(segments: Iterable[Segment]) -> list[Segment]:
         chains.append((segment, [segment.data]))
         length = segment.data.size
     return [replace(head, data=np.concatenate(pieces)) if len(pieces) > 1 else head for head, pieces in chains]
+
+
+def shifted(segment: Segment, samples: float) -> Segment:
+    """The values a fraction of a sample later."""
+    if abs(samples) <= JOIN_TOLERANCE:
+        return segment
+    mirrored = np.concatenate([segment.data, segment.data[::-1]]).astype(float)
+    spectrum = fft.rfft(mirrored) * np.exp(2j * np.pi * fft.rfftfreq(mirrored.size) * samples)
+    return Segment(segment.start, segment.rate, fft.irfft(spectrum, mirrored.size)[: segment.data.size])

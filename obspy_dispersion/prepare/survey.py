@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from obspy_dispersion.core.errors import DispersionError, UnsuitableError, warn
-from obspy_dispersion.core.geometry import separations
+from obspy_dispersion.core.geometry import separations, wrap_degrees
 from obspy_dispersion.core.options import Options, band_limits
 from obspy_dispersion.core.sensor import Sensor
 from obspy_dispersion.prepare.channels import Channel
@@ -17,6 +17,8 @@ from obspy_dispersion.prepare.response import is_sensitivity_only
 COMPONENT_NAMES = {"Z": "vertical", "NE": "two horizontals", "ZNE": "three components"}
 USABLE_NYQUIST = 0.8  # digitisers' anti-alias filters cut in above this share
 COINCIDENT = 1e-3  # m
+MOVED = 0.01  # of the distance to the nearest sensor; less is a better survey of the same place
+TURNED = 10.0  # degrees
 SAC_PRECISION = 0.5  # m; the rounding of float32 degrees
 NAN_REASON = "has NaN or infinite samples. Mask them (numpy.ma.masked_invalid) so that they count as a gap"
 
@@ -101,6 +103,11 @@ def check_positions(survey: Survey, *, strict: bool) -> None:
             f"{survey.sensors[first].id} and {survey.sensors[second].id} have the same position: they coincide. "
             "Correct the coordinates or drop one; for sensors side by side, use huddle_calibration"
         )
+    spacings = zip(survey.instruments, distance.min(axis=1), strict=True)
+    moved = {item.id: reason for item, spacing in spacings if (reason := _moved(item, spacing))}
+    if strict and moved:
+        raise DispersionError(f"{min(moved)}: {moved[min(moved)]}")
+    survey.reject(lambda channel: moved.get(channel.id))
     if any(channel.metadata.coarse_position for channel in survey.channels):
         survey.position_error = SAC_PRECISION
         if distance.min() < 200 * SAC_PRECISION:
@@ -110,6 +117,20 @@ def check_positions(survey: Survey, *, strict: bool) -> None:
             )
             survey.notes.append(note)
             warn(note)
+
+
+def _moved(instrument: Instrument, spacing: float) -> str | None:
+    remedy = "during the data. Measure each set-up on its own, with starttime and endtime, or under its own code"
+    for channel in instrument.channels:
+        if len(channel.ends) == 2 and not any(map(position_problem, channel.ends)):
+            first, last = channel.ends
+            if (shift := separations([first.sensor, last.sensor])[0][0, 1]) > MOVED * spacing:
+                return f"its position changes by {shift:.3g} m {remedy}"
+            if first.orientation and last.orientation:
+                turn = np.abs(wrap_degrees(np.subtract(first.orientation, last.orientation)))
+                if turn[1] > TURNED or (turn[0] > TURNED and abs(first.orientation[1]) < 45):
+                    return f"its orientation changes {remedy}"
+    return None
 
 
 def check_band(channels: Sequence[Channel], options: Options) -> float:

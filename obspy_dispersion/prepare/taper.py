@@ -94,5 +94,5 @@ def _window(channel: Channel, source: Source | None, options: Options) -> tuple[
             if problem := position_problem(channel.metadata):
                 raise DispersionError(f"{channel.id}: {problem}")
             distance = path_of([channel.metadata.sensor], origin).distance[0]
-            ends[side] = (origin.time + distance / options[name]).ns  # type: ignore[operator]
+            ends[side] = (origin.time + distance / options[name]).ns
     return ends[0], ends[1]

@@ -14,11 +14,19 @@ from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.flags import Flag, flag_where
 from obspy_dispersion.core.geometry import local_xy
 from obspy_dispersion.core.options import Options
-from obspy_dispersion.core.robust import local_fit, nanmedian, ratio
+from obspy_dispersion.core.robust import local_fit, ratio
 from obspy_dispersion.core.scales import FASTEST, slowest_group_velocity
-from obspy_dispersion.picking.filterbank import analytic_signals, bandwidth, duration, gaussians, noise_level, sharpness
+from obspy_dispersion.picking.filterbank import (
+    BORROWED,
+    analytic_signals,
+    bandwidth,
+    duration,
+    gaussians,
+    noise_level,
+    sharpness,
+)
 from obspy_dispersion.picking.modes import LEAST_SNR, Ridge, find_ridges, number_modes
-from obspy_dispersion.picking.ridge import refine_peak
+from obspy_dispersion.picking.ridge import refine_peak, valley_ratio
 from obspy_dispersion.prepare.channels import as_stream
 from obspy_dispersion.prepare.origin import excitation_of
 from obspy_dispersion.prepare.project import Path, has_epicentre, path_of
@@ -27,6 +35,8 @@ from obspy_dispersion.prepare.survey import check_positions, require_stations
 
 COLUMNS = (200, 1500)  # fewest and most of an image
 CORE = 1.5  # the train's core reaches so many of the window's standard deviations to each side
+OVERLAP = 0.6  # the valley toward another arrival, over the ridge's peak
+INTRUSION = 0.1  # another mode's envelope under the ridge's peak, over that peak
 MOST_LOST = 0.5  # of the train's band; a record that misses more is left out
 SLOWEST_SIGNAL = 5000.0  # m/s; a record that ends before waves of this speed arrive has no surface waves
 
@@ -44,9 +54,22 @@ class Image:
     def step(self) -> float:
         return float(np.log(self.times[1] / self.times[0]))
 
-    def modes(self, frequency: Array) -> list[Ridge]:
-        audible = self.amplitude > LEAST_SNR * self.noise[:, None]
+    def modes(self, frequency: Array, genuine: Array | bool = True) -> list[Ridge]:
+        audible = genuine & (self.amplitude > LEAST_SNR * self.noise[:, None])
         return number_modes(find_ridges(self.amplitude, audible, np.log(frequency), self.step), self.amplitude)
+
+    def overlapped(self, frequency: Array, ridge: Ridge, modes: list[Ridge]) -> Array:
+        """The ridge's rows in which another arrival runs into it.
+
+        Toward long periods two modes merge into one peak, so another mode counts beyond its own last row.
+        """
+        result = valley_ratio(self.amplitude[ridge.rows], ridge.columns) > OVERLAP
+        time, own = self.times[ridge.columns], np.interp(np.arange(frequency.size), ridge.rows, self.amplitude[ridge])
+        for other in (mode for mode in modes if mode is not ridge):
+            apart = np.abs(np.interp(ridge.rows, other.rows, self.times[other.columns]) - time)
+            strength = np.interp(ridge.rows, other.rows, self.amplitude[other] / own[other.rows])
+            result |= strength * np.exp(-((apart / duration(frequency, self.alpha)[ridge.rows]) ** 2) / 2) > INTRUSION
+        return result
 
 
 def travel_times(records: Records, distance: float) -> Array:
@@ -62,7 +85,8 @@ def travel_times(records: Records, distance: float) -> Array:
         if last < distance / min(SLOWEST_SIGNAL, fastest) or first > 0.98 * last:
             raise DispersionError(
                 f"{records.sensors[0].id} covers {covered[0]:.4g} to {covered[-1]:.4g} s after the origin, so the "
-                f"record misses the surface waves' arrival at {distance / 1000:.4g} km. Use a longer record, or check the event"
+                f"record misses the surface waves' arrival at {distance / 1000:.4g} km. Use a longer record, "
+                "or check the event"
             )
     count = np.clip(np.log(last / first) * min(records.frequency[-1] * last, 250), *COLUMNS)
     return np.geomspace(first, last, int(count))
@@ -83,8 +107,6 @@ def unit_spectra(records: Records) -> Array:
 
 def filter_sharpness(records: Records, times: Array) -> Array:
     """α for each frequency, from the travel time of the strongest motion."""
-    if "alpha" in records.options:
-        return np.full(records.frequency.size, records.options["alpha"])
     inside = records.bins >= records.frequency[0]
     envelope = np.abs(fft.ifft(unit_spectra(records) * inside, records.size))
     return sharpness(records.frequency * np.median(times[sample_rows(envelope, records, times).argmax(axis=1)]))
@@ -102,6 +124,7 @@ class Train:
     alpha: Array
     arrival: Array  # (station, frequency) s, the middle of the window
     on_ridge: Array  # (frequency,) the train was found here
+    overlapped: Array  # (frequency,) another mode runs into it
     noise: Array  # (station, frequency)
 
     @property
@@ -159,10 +182,11 @@ class Train:
         power = np.abs(self.records.spectra) ** 2
         centroid = ratio(power * self.records.bins @ (self.filters**2).T, power @ (self.filters**2).T)
         # Past the edge of the signal's band, a filter shows only that edge.
-        borrowed = ~(np.abs(centroid / self.frequency - 1) < bandwidth(self.alpha))
+        borrowed = ~(np.abs(centroid / self.frequency - 1) < BORROWED * bandwidth(self.alpha))
         weak = ~self.on_ridge | (amplitude < LEAST_SNR * self.noise) | borrowed
         return (
             flag_where(weak, Flag.LOW_SNR)
+            | flag_where(self.overlapped, Flag.MODE_OVERLAP)
             | flag_where(~self.complete, Flag.TRUNCATED)
             | flag_where(~self.records.recorded, Flag.INSTRUMENT)
         )
@@ -190,10 +214,11 @@ def find_train(
     searching = {name: value for name, value in options.items() if name not in ("vmin", "vmax")}
     records = make_records(survey, wave, source, distance, unknown if path is None else path.back_azimuth, searching)
     train = _follow(records, path, distance)
-    train = replace(train, records=replace(records, options=options))
-    train = train.without(_spoiled(train))
-    train.require(least, purpose)
-    return train
+    if spoiled := _spoiled(train):
+        train = train.without(spoiled)
+        train.require(least, purpose)
+        train = _follow(train.records, train.path, np.delete(distance, list(spoiled)))
+    return replace(train, records=replace(train.records, options=options))
 
 
 def _follow(records: Records, path: Path | None, distance: Array) -> Train:
@@ -217,14 +242,21 @@ def _follow(records: Records, path: Path | None, distance: Array) -> Train:
         noise.append(noise_of(envelopes, records, station, times))
         heard = sample_rows(records.covered[station].astype(np.float32), records, own) > 0.5
         layers.append(np.where(heard, sample_rows(envelopes, records, own), np.nan))
-    image = Image(times, np.nan_to_num(nanmedian(np.array(layers))), np.median(noise, axis=0), alpha)
+    # Each record counts alike at each frequency, so that one loud or noisy station cannot draw the ridge.
+    peaks = np.nan_to_num(layers).max(axis=2)
+    shares, level = ratio(np.array(layers), peaks[..., None]), np.median(peaks, axis=0)
+    stacked = ratio(np.nansum(shares, axis=0), np.isfinite(shares).sum(axis=0), 0)
+    image = Image(times, stacked * level[:, None], np.median(ratio(np.array(noise), peaks, 1), axis=0) * level, alpha)
     on_ridge, arrival = np.zeros(records.frequency.size, bool), np.full(records.frequency.size, np.median(times))
-    for ridge in image.modes(records.frequency)[:1]:
-        on_ridge[ridge.rows] = True
+    modes, overlapped = image.modes(records.frequency), on_ridge.copy()
+    for ridge in modes[:1]:
+        on_ridge[ridge.rows], overlapped[ridge.rows] = True, image.overlapped(records.frequency, ridge, modes)
         x, picks = np.log(records.frequency), refine_peak(image.amplitude[ridge.rows], ridge.columns)
         smooth = local_fit(x[ridge.rows], picks, np.ones(picks.size), 0.12)[0]
         arrival = times[0] * np.exp(image.step * np.interp(x, x[ridge.rows], smooth))
-    return Train(records, path, alpha, np.outer(stretch, arrival) + shift[:, None], on_ridge, np.array(noise))
+    return Train(
+        records, path, alpha, np.outer(stretch, arrival) + shift[:, None], on_ridge, overlapped, np.array(noise)
+    )
 
 
 def _envelope_lags(records: Records) -> Array:

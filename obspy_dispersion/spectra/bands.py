@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.robust import nanmedian, ratio
@@ -11,6 +12,8 @@ from obspy_dispersion.spectra.cross_spectra import GROUPS, CrossSpectra
 
 HALF_WIDTH = 0.06  # of a triangular band, relative to its centre: one step of the default frequency grid
 TAPER_BINS = 2.0  # a Hann taper correlates about so many neighbouring frequencies
+TONE_POWER, TONE_BINS = 3.0, 21  # a line so many times the median of so many bins; ground resonances are broader
+OFF_CENTRE = 0.01
 PAIRS_AT_ONCE = 256
 
 
@@ -19,26 +22,33 @@ class Coherence(NamedTuple):
     samples: Array  # (band,) independent spectral values behind a typical pair
 
 
-def band_weights(bins: Array, centres: Array, half_width: float = HALF_WIDTH) -> Array:
-    """A row of weights over the bins for each centre, which is their centroid."""
+def band_weights(bins: Array, centres: Array, half_width: float = HALF_WIDTH, usable: Array | bool = True) -> Array:
+    """A row of weights over the `usable` bins for each centre, which is their centroid; zeros if it cannot be."""
     width = np.maximum(half_width * centres, 1.0001 * (bins[1] - bins[0]))
     offset = (bins - centres[:, None]) / width[:, None]
-    weights = np.maximum(1 - np.abs(offset), 0)
+    weights = np.maximum(1 - np.abs(offset), 0) * usable
     # A triangle over a few bins is lopsided; a tilt puts its centroid back.
     tilt = ratio(np.sum(weights * offset, axis=1), np.sum(weights * offset**2, axis=1), 0)
     weights *= 1 - np.clip(tilt, -1, 1)[:, None] * offset
-    return ratio(weights, weights.sum(axis=1, keepdims=True), 0)
+    weights = ratio(weights, weights.sum(axis=1, keepdims=True), 0)
+    return weights if usable is True else weights * (np.abs(weights @ bins / centres - 1) < OFF_CENTRE)[:, None]
+
+
+def tones(level: Array) -> Array:
+    """The bins of a machine's hum. It comes from one near source, and not as a plane surface wave."""
+    known = np.nan_to_num(level)
+    return maximum_filter1d(known > TONE_POWER * median_filter(known, TONE_BINS, mode="nearest"), 3)
 
 
 def band_coherence(
     spectra: CrossSpectra, first: Array, second: Array, component: str, centres: Array, half_width: float = HALF_WIDTH
 ) -> Coherence:
-    weights = band_weights(spectra.frequency, centres, half_width)
     stack = spectra._stack(component)
     own = np.arange(stack.size) if stack.shared else np.zeros(stack.size, int)
     power = stack.power[:, :, np.arange(stack.size), own].sum(axis=0, dtype=float)
     # One spectrum whitens all channels, so that a slope does not pull a band off its centre.
     level = nanmedian(ratio(power, nanmedian(power, axis=0)), axis=1)
+    weights = band_weights(spectra.frequency, centres, half_width, ~tones(level))
     whitened = weights * np.nan_to_num(ratio(1, level, 0))
     filled = stack.count.any(axis=(1, 2))
     values = []

@@ -12,7 +12,7 @@ from scipy import fft
 from scipy.special import j0
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.geometry import separations
+from obspy_dispersion.core.geometry import local_xy, separations
 from obspy_dispersion.core.robust import ratio
 from obspy_dispersion.core.scales import slowest_group_velocity
 from obspy_dispersion.spectra.cross_spectra import GROUPS, CrossSpectra
@@ -26,7 +26,8 @@ PREDICTABLE = 0.6  # least share of a sensor's power that its neighbours must ex
 FIT_TOLERANCE = 0.2  # mean misfit of coherence past which the neighbours do not agree among themselves
 LEAST_BANDS = 4
 DEAD = 0.35  # coherence with the prediction, against what is expected, below which a sensor is dead
-TIMING_PHASE = 0.45  # radians rms; ground that varies across an array shifts phases by a third of this
+TIMING_PHASE = 0.4  # radians rms; in trials, one-sided noise put sound sensors up to 0.3 off their prediction
+MASKING_STATIONS = 6  # with so many, a second faulty sensor can be set aside and still leave enough
 LEAST_WINDOW_SHARE = 0.1
 
 
@@ -49,6 +50,8 @@ def find_faults(spectra: CrossSpectra, component: str) -> dict[int, str]:
         judge = _Judge(spectra, component, axis, distance)
         while len(sound := [index for index in range(len(distance)) if index not in faults]) >= 3:
             verdicts = {index: judge.verdict(index, sound) for index in sound}
+            if len(sound) >= MASKING_STATIONS and not any(verdict.reason for verdict in verdicts.values()):
+                verdicts = {index: judge.second_opinion(index, sound) for index in sound}
             guilty = [index for index, verdict in verdicts.items() if verdict.reason]
             if not guilty:
                 break
@@ -63,6 +66,7 @@ class _Judge:
     def __init__(self, spectra: CrossSpectra, component: str, axis: int, distance: Array) -> None:
         self.stack, self.per, self.axis = spectra._stack(component), len(GROUPS[component]), axis
         self.distance, self.window_length = distance, spectra.settings["window_length"]
+        self.xy, self.together = local_xy(spectra.stations), self.stack.count.sum(axis=0)[:: self.per, :: self.per] > 0
         self.merged = -(-spectra.frequency.size // MOST_BINS)
         self.frequency = self._merge(spectra.frequency)
         label = np.floor(np.log(self.frequency * self.window_length / LEAST_CYCLES) / np.log(BAND_RATIO)).clip(-1)
@@ -85,32 +89,63 @@ class _Judge:
         return np.add.reduceat(values, self.begins, axis=-1) / self.bins
 
     def verdict(self, index: int, sound: list[int]) -> Verdict:
-        near = sorted(sorted((other for other in sound if other != index), key=self.distance[index].item)[:NEIGHBOURS])
+        near = self._neighbours(index, sound)
         if (key := (index, *near)) not in self._verdicts:
-            self._verdicts[key] = self._test(index, np.array(near))
+            self._verdicts[key] = self._test(index, np.array(near)) if len(near) > 1 else Verdict(1.0, None)
         return self._verdicts[key]
+
+    def second_opinion(self, index: int, sound: list[int]) -> Verdict:
+        """Two faulty sensors spoil each other's tests. Where the test could not be made, try without each neighbour."""
+        if self.verdict(index, sound).agreement != 1.0 or not self._neighbours(index, sound):
+            return Verdict(1.0, None)
+        retrials = [
+            self.verdict(index, [each for each in sound if each != other]) for other in self._neighbours(index, sound)
+        ]
+        worst = min(retrials, key=lambda verdict: verdict.agreement)
+        return worst if worst.agreement < DEAD else Verdict(1.0, None)
+
+    def _neighbours(self, index: int, sound: list[int]) -> list[int]:
+        """The nearest sensors that recorded together with it and with one another."""
+        group = [index]
+        for other in sorted(sound, key=self.distance[index].item):
+            if other != index and len(group) <= NEIGHBOURS and self.together[other, group].all():
+                group.append(other)
+        return sorted(group[1:])
 
     def _test(self, index: int, near: Array) -> Verdict:
         among, reach = self.distance[np.ix_(near, near)], self.distance[index, near]
         first, second = np.triu_indices(near.size, 1)
-        observed = self._band_mean(
-            np.array([self._coherence(near[a], near[b]).real for a, b in zip(first, second, strict=True)])
+        coherence = self._band_mean(
+            np.array([self._coherence(near[a], near[b]) for a, b in zip(first, second, strict=True)])
         )
+        observed = coherence.real
         trials = np.geomspace(0.05 / among.max(), 3 / min(reach.min(), among[first, second].min()), 60)
         misfit = np.abs(observed.T[:, None] - j0(np.outer(trials, among[first, second]))).mean(axis=2)
         wavenumber = trials[misfit.argmin(axis=1), None]
         covariance, link = j0(wavenumber[..., None] * among) + NUGGET * np.eye(near.size), j0(wavenumber * reach)
         weights = np.linalg.solve(covariance, link[..., None])[..., 0]
         explained = np.sum(weights * link, axis=1)
-        # Unrelated noise also fits some short wavelength, but then even the closest pair has no coherence.
-        coherent = observed[among[first, second].argmin()] > 0.5
+        # Unrelated noise also fits some short wavelength, but then no pair has much coherence.
+        coherent = observed.max(axis=0) > 0.5
         tested = self.resolved & coherent & (explained > PREDICTABLE) & (misfit.min(axis=1) < FIT_TOLERANCE)
         if tested.sum() < LEAST_BANDS:
             return Verdict(1.0, None)
         links = np.array([self._coherence(other, index) for other in near])
         share = (tested / tested.sum() / self.bins / np.maximum(explained, PREDICTABLE))[self.band]
-        # Few neighbours, or neighbours in a line, cannot tell a clock error from a wave's travel time.
-        travel = reach.min() / slowest_group_velocity(reach.min()) if near.size < 4 else 0.0
+        # A sensor outside its neighbours is predicted for a place beside it, and the travel time from there is no
+        # fault.
+        offset = np.linalg.norm(
+            ratio(weights @ (self.xy[near] - self.xy[index]), weights.sum(axis=1, keepdims=True), 0), axis=1
+        )
+        # Waves from one side fit too low a wavenumber, but then show it in their phase.
+        steepest = np.maximum(
+            wavenumber[:, 0], np.quantile(np.abs(coherence.imag) / among[first, second, None], 0.75, axis=0)
+        )
+        travel = np.median(
+            (np.maximum(2 * offset, reach.min()) * steepest / (2 * np.pi * self._band_mean(self.frequency)))[tested]
+        )
+        if near.size < 3:  # one pair does not show the wavenumber of a wave that crosses it
+            travel = reach.min() / slowest_group_velocity(reach.min())
         return self._diagnose(np.sum(weights[self.band].T * links, axis=0) * share, share, travel)
 
     def _diagnose(self, match: Array, share: Array, travel: float) -> Verdict:

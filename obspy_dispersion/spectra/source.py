@@ -31,7 +31,8 @@ class NoiseField:
     spectra: CrossSpectra
     sound: Array  # indices of the stations in use
     rejected: dict[str, str]
-    frequency: Array
+    frequency: Array  # of the analysis, which starts from the long wavelengths whatever band is asked for
+    wanted: Array  # which of them the curve keeps
     options: Options
 
     @property
@@ -54,7 +55,8 @@ class NoiseField:
         spectra, stations = self.spectra, self.sound[used]
         deaf = np.any(2 * spectra._unrecorded[stations] > np.diag(spectra.windows)[stations, None], axis=0)
         recorded = band_weights(spectra.frequency, self.frequency) @ ~deaf
-        windows = np.median(spectra.windows[np.ix_(stations, stations)][np.triu_indices(stations.size, 1)])
+        shared = spectra.windows[np.ix_(stations, stations)][np.triu_indices(stations.size, 1)]
+        windows = np.median(shared[shared > 0]) if shared.any() else 0
         cycles = self.frequency * spectra.settings["window_length"]
         few = (windows < LEAST_WINDOWS) | (cycles < LEAST_CYCLES * (1 - 1e-9))
         return flag_where(recorded < 0.75, Flag.INSTRUMENT) | flag_where(few, Flag.FEW_WINDOWS)
@@ -71,12 +73,15 @@ class NoiseField:
             for index, sensor in enumerate(self.sensors)
             if index not in used
         }
+        for name, value in attributes.items():
+            if name in ("back_azimuth", "diagnostics"):
+                attributes[name] = value[self.wanted] if name == "back_azimuth" else value._restricted(self.wanted)
         return DispersionCurve(
-            self.frequency,
-            points.velocity,
-            points.sigma,
+            self.frequency[self.wanted],
+            points.velocity[self.wanted],
+            points.sigma[self.wanted],
             wave=self.wave,
-            flags=points.flags | self.record_flags(used),
+            flags=(points.flags | self.record_flags(used))[self.wanted],
             method=method,
             stations=tuple(self.sensors[index] for index in used),
             rejected=self.rejected | unused,
@@ -107,16 +112,21 @@ def _stack(stream: Stream, inventory: Inventory | None, options: Options) -> tup
     return stack_survey(survey, plan, options), options | {"fmin": low, "fmax": high}
 
 
+def _lowest(spectra: CrossSpectra) -> float:
+    return float(
+        max(spectra.frequency[0], min(LEAST_CYCLES / spectra.settings["window_length"], spectra.frequency[-1] / 2))
+    )
+
+
 def _adopt(spectra: CrossSpectra, inventory: Inventory | None, options: Options) -> Options:
     fixed = [name for name in ENGINE_OPTIONS if name in options] + ["inventory"] * (inventory is not None)
     if fixed:
         raise OptionError(f"{', '.join(fixed)} cannot change cross-spectra that exist already; pass to cross_spectra")
-    first, last = spectra.frequency[[0, -1]]
+    last = spectra.frequency[-1]
     low, high = band_limits(options)
     if any(limit is not None and not 0 < limit <= last * (1 + HALF_WIDTH) for limit in (low, high)):
         raise DispersionError(f"these cross-spectra end at {last:g} Hz. Lower the band, or compute them again")
-    lowest = max(first, min(LEAST_CYCLES / spectra.settings["window_length"], last / 2))
-    return options | {"fmin": low or min(lowest, (high or last) / 2), "fmax": high or float(last)}
+    return options | {"fmin": low or min(_lowest(spectra), (high or last) / 2), "fmax": high or float(last)}
 
 
 def noise_field(data: Stream | CrossSpectra, inventory: Inventory | None, options: Options) -> NoiseField:
@@ -129,7 +139,7 @@ def noise_field(data: Stream | CrossSpectra, inventory: Inventory | None, option
         faults = find_faults(spectra, "TT") | faults
     sound = np.array([index for index in range(len(spectra.stations)) if index not in faults], int)
     rejected = dict(spectra.rejected) | {spectra.stations[index].id: reason for index, reason in faults.items()}
-    frequency = (
-        np.array(options["frequencies"]) if "frequencies" in options else log_grid(options["fmin"], options["fmax"])
-    )
-    return NoiseField(spectra, sound, rejected, frequency, options)
+    asked = np.array(options.get("frequencies") or log_grid(options["fmin"], options["fmax"]))
+    grid = log_grid(min(_lowest(spectra), asked[0]), asked[-1])
+    frequency = np.union1d(asked, grid[np.abs(np.log(grid[:, None] / asked)).min(axis=1) > HALF_WIDTH / 2])
+    return NoiseField(spectra, sound, rejected, frequency, np.isin(frequency, asked), options)

@@ -1,0 +1,1 @@
+"""Group velocity from one seismogram or one noise correlation."""

@@ -1,0 +1,161 @@
+"""One seismogram or one correlation, with its distance, its filter bank and its modes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from obspy import Inventory, Stream, Trace, UTCDateTime
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import DispersionError, UnsuitableError
+from obspy_dispersion.core.options import Options
+from obspy_dispersion.core.sensor import Source
+from obspy_dispersion.picking.filterbank import BORROWED, analytic_signals, bandwidth, gaussians
+from obspy_dispersion.picking.modes import Ridge
+from obspy_dispersion.prepare.channels import as_stream
+from obspy_dispersion.prepare.correlation import is_correlation, read_correlation
+from obspy_dispersion.prepare.metadata import position_problem
+from obspy_dispersion.prepare.origin import excitation_of
+from obspy_dispersion.prepare.project import has_epicentre, path_of
+from obspy_dispersion.prepare.records import TRANSIENT_OPTIONS, Records, make_records, transient_survey
+from obspy_dispersion.prepare.survey import Survey
+from obspy_dispersion.prepare.train import Image, filter_sharpness, noise_of, sample_rows, travel_times, unit_spectra
+
+GROUP_OPTIONS = (*TRANSIENT_OPTIONS, "mode", "distance", "origin_time", "side", "data_type")
+
+
+@dataclass(frozen=True, eq=False)
+class GroupRecord:
+    records: Records
+    distance: float
+    delay_error: float  # s; the source's duration, where only its start is known
+    attributes: dict[str, Any]  # of the curve, where they differ from the records'
+    native_delta: float
+    alpha: float | None = None
+
+    @property
+    def frequency(self) -> Array:
+        return self.records.frequency
+
+    @cached_property
+    def times(self) -> Array:
+        return travel_times(self.records, self.distance)
+
+    @cached_property
+    def spectrum(self) -> Array:
+        return unit_spectra(self.records)[0]
+
+    @cached_property
+    def sharpness(self) -> Array:
+        return np.full(self.frequency.size, self.alpha) if self.alpha else filter_sharpness(self.records, self.times)
+
+    @cached_property
+    def filters(self) -> Array:
+        return gaussians(self.records.bins, self.frequency, self.sharpness)
+
+    @cached_property
+    def signals(self) -> Array:
+        return analytic_signals(self.spectrum, self.filters, self.records.size)
+
+    @cached_property
+    def image(self) -> Image:
+        envelopes = np.abs(self.signals)
+        noise = noise_of(envelopes, self.records, 0, self.times)
+        return Image(self.times, sample_rows(envelopes, self.records, self.times), noise, self.sharpness)
+
+    @cached_property
+    def modes(self) -> list[Ridge]:
+        # Past the edge of a band, a filter shows that edge: a ghost, known by its instantaneous frequency.
+        turn = np.angle(
+            sample_rows(
+                self.signals[:, 1:] * self.signals[:, :-1].conj(),
+                self.records,
+                np.minimum(self.times, self.records.times[-3]),
+            )
+        )
+        offset = turn / (2 * np.pi * self.records.delta * self.frequency[:, None]) - 1
+        return self.image.modes(self.frequency, np.abs(offset) < BORROWED * bandwidth(self.sharpness)[:, None])
+
+
+def group_record(data: Stream | Trace, inventory: Inventory | None, event: Any, options: Options) -> GroupRecord:
+    stream = as_stream(data)
+    found = "correlation" if event is None and all(map(is_correlation, stream)) else "earthquake"
+    if options.get("data_type", found) == "noise":
+        raise UnsuitableError(
+            "group velocity needs a transient or a correlation. Use cross_spectra(...).to_stream() first"
+        )
+    if options.get("data_type", found) == "correlation":
+        if len(stream) > 1:
+            raise UnsuitableError(
+                f"one correlation is needed, not {len(stream)}. Use measure(..., method=) for a curve from each"
+            )
+        return _from_correlation(stream[0], options)
+    return _from_seismogram(stream, inventory, event, options)
+
+
+def _from_correlation(trace: Trace, options: Options) -> GroupRecord:
+    correlation, side = read_correlation(trace, options), options.get("side", "symmetric")
+    distance, data = correlation.require_distance(), correlation.side(side)
+    start = UTCDateTime(0) - data.size // 2 * correlation.delta
+    header = {"network": trace.stats.network, "station": trace.stats.station, "channel": "Z", "starttime": start}
+    survey, _ = transient_survey(
+        Stream([Trace(data, header | {"delta": correlation.delta})]), None, {"response": False}
+    )
+    _require_one(survey, trace.id)
+    settings = options | {"side": side, "data_type": "correlation"}
+    records = make_records(survey, "rayleigh", Source(UTCDateTime(0)), np.array([distance]), np.zeros(1), settings)
+    attributes = {"stations": correlation.stations, "event": None, "starttime": None, "endtime": None}
+    return GroupRecord(
+        replace(records, wave=correlation.wave, flaws=((),)), distance, 0.0, attributes, correlation.delta
+    )
+
+
+def _require_one(survey: Survey, name: str) -> None:
+    survey.require(1, f"group velocity from {name}")
+    if len(survey.instruments) > 1:
+        raise UnsuitableError(
+            f"group velocity is measured at one station, and the stream has {len(survey.instruments)}. "
+            "Select one, or use measure(..., method=) for a curve from each"
+        )
+
+
+def _from_seismogram(stream: Stream, inventory: Inventory | None, event: Any, options: Options) -> GroupRecord:
+    source, delay_error = excitation_of(event, stream)
+    source = replace(source or Source(), **({"time": options["origin_time"]} if "origin_time" in options else {}))
+    survey, wave = transient_survey(stream, inventory, options)
+    _require_one(survey, stream[0].stats.station or "this stream")
+    instrument = survey.instruments[0]
+    if source.time is None:
+        raise DispersionError(
+            f"{instrument.id}: no origin time. Pass the event or origin_time, or set stats.sac.o; "
+            'for a one-sided correlation, pass data_type="correlation"'
+        )
+    placed = (
+        has_epicentre(source)
+        and instrument.sensor.is_geographic
+        and not position_problem(instrument.channels[0].metadata)
+    )
+    path = path_of([instrument.sensor], source) if placed else None
+    sac = next(trace for trace in stream if trace.id == instrument.id).stats.get("sac", {})
+    stated = 1000 * float(sac.get("dist", 0)) if event is None else 0.0
+    distance = options.get("distance") or (float(path.distance[0]) if path is not None else stated)
+    if not distance > 0:
+        raise DispersionError(
+            f"{instrument.id}: no distance from the source. Pass the event and an inventory, or distance (m)"
+        )
+    if path is None and instrument.components == "NE":
+        raise DispersionError(
+            f"{instrument.id}: Love waves need the direction of arrival. Pass the event, or rotate first"
+        )
+    direction = np.zeros(1) if path is None else path.back_azimuth
+    records = make_records(survey, wave, source, np.array([distance]), direction, options)
+    notes = [note for note in records.notes if "identical" not in note]
+    if not instrument.channels[0].has_response and options.get("response", True):
+        notes.append("No response was given, so the instrument's group delay is still in the result.")
+    if delay_error > distance / 4000 / 1000:
+        notes.append(
+            f"The origin is no centroid; the rupture's {delay_error:.2g} s half duration is in sigma, "
+            "and velocities may be low."
+        )
+    return GroupRecord(replace(records, notes=tuple(notes)), distance, delay_error, {}, 1 / instrument.channels[0].rate)

@@ -1,0 +1,27 @@
+"""The period-velocity image with its picks, beside the waveform."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, finish
+
+
+def plot_group_image(ax: Axes, curve: DispersionCurve, view: View, others: tuple[DispersionCurve, ...] = ()) -> None:
+    """`others` are the same record's other modes."""
+    evidence = curve.diagnostics
+    low = max(view.velocities[0] / 1.15, evidence.velocity.min())
+    high = max(min(view.velocities[1] * 1.15, evidence.velocity.max()), 1.1 * low)
+    x, velocity = view.x(evidence.frequency), evidence.velocity / view.unit
+    ax.pcolormesh(x, velocity, evidence.image.T, vmin=0, vmax=1, cmap="Blues", shading="gouraud", rasterized=True)
+    for mode, colour in zip((curve, *others), (COLOURS[4], *COLOURS[1:4]), strict=False):
+        picks = view.x(mode.frequency), mode.velocity / view.unit
+        ax.plot(picks[0][~mode.valid], picks[1][~mode.valid], ".", ms=4, c=FLAGGED)
+        ax.plot(picks[0][mode.valid], picks[1][mode.valid], "o", ms=3, c=colour, label=f"mode {mode.mode}")
+    view.frame(ax, (low, high))
+    finish(ax, f"{curve.method.upper()} image and waveform")
+    beside = ax.inset_axes((1.02, 0, 0.16, 1))
+    after = evidence.times > 0
+    beside.plot(evidence.waveform[after], curve.distance / evidence.times[after] / view.unit, c="black", lw=0.5)
+    beside.set(yscale=ax.get_yscale(), ylim=ax.get_ylim(), xlim=np.array([-1.05, 1.05]))
+    beside.set_axis_off()

@@ -1,0 +1,122 @@
+"""Correlation functions, as this package, AFTAN and Herrmann's programs write them.
+
+The first station is in `evla` and `evlo`, the second in `stla` and `stlo`, and zero lag is the SAC reference time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from obspy import Trace, UTCDateTime
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import DispersionError, UnsuitableError
+from obspy_dispersion.core.geometry import separations
+from obspy_dispersion.core.options import Options
+from obspy_dispersion.core.sensor import Sensor
+from obspy_dispersion.prepare.metadata import geographic
+from obspy_dispersion.prepare.origin import sac_reference_time
+from obspy_dispersion.prepare.segments import Segment, sampling_rate, shifted
+
+MARK = "od-corr"  # in kuser0: tells our correlations of local arrays, which have no latitudes to write
+SYMMETRY = 0.01  # of the length, or two samples
+SHORT_PATH = 5000.0  # m; under this, float32 degrees are too coarse, and the header's own distance is preferred
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """`data` runs over the lags −n·delta to n·delta. A one-sided correlation is mirrored."""
+
+    id: str
+    data: Array
+    delta: float
+    stations: tuple[Sensor, ...]
+    distance: float | None
+    component: str
+    wave: str
+
+    def side(self, name: str) -> Array:
+        """Over all lags, with the part asked for at the positive ones."""
+        if name == "symmetric":
+            return (self.data + self.data[::-1]) / 2
+        return self.data if name == "causal" else self.data[::-1]
+
+    def require_distance(self) -> float:
+        if not self.distance:
+            raise DispersionError(
+                f"{self.id}: no distance between its stations. Set evla, evlo, stla and stlo, or dist, in stats.sac; "
+                "or pass distance (m)"
+            )
+        return self.distance
+
+
+def zero_lag(trace: Trace) -> UTCDateTime:
+    """With no SAC header: 1970-01-01 if the trace reaches it, as ObsPy's habit is, and otherwise its middle."""
+    if "sac" in trace.stats and "b" in trace.stats.sac:
+        return sac_reference_time(trace)
+    start, end = trace.stats.starttime, trace.stats.endtime
+    return UTCDateTime(0) if start <= UTCDateTime(0) <= end else start + (end - start) / 2
+
+
+def is_correlation(trace: Trace) -> bool:
+    sac = trace.stats.get("sac", {})
+    if sac.get("kuser0") == MARK:
+        return True
+    if not all(name in sac for name in ("evla", "evlo", "stla", "stlo")):
+        return False
+    before, after = zero_lag(trace) - trace.stats.starttime, trace.stats.endtime - zero_lag(trace)
+    return bool(before > 0 and abs(after - before) <= max(SYMMETRY * (after + before), 2 * trace.stats.delta))
+
+
+def _stations(trace: Trace) -> tuple[Sensor, ...]:
+    stats, sac = trace.stats, trace.stats.get("sac", {})
+    if "pair" in stats:
+        return tuple(Sensor(**sensor) for sensor in stats.pair)
+    names = (
+        stats.station.split("-")
+        if stats.station.count("-") == 1
+        else [sac.get("kevnm", "").strip() or "first", stats.station]
+    )
+    ids = [f".{names[0]}..{stats.channel}", f"{stats.network}.{names[1]}.{stats.location}.{stats.channel}"]
+    return tuple(
+        geographic(name, sac[f"{key}la"], sac[f"{key}lo"], sac.get(f"{key}el"))
+        if f"{key}la" in sac and f"{key}lo" in sac
+        else Sensor(name)
+        for name, key in zip(ids, ("ev", "st"), strict=True)
+    )
+
+
+def _distance(trace: Trace, stations: tuple[Sensor, ...]) -> float | None:
+    stated = float(trace.stats.get("sac", {}).get("dist", 0)) * 1000
+    placed = all(item.is_local or (item.is_geographic and abs(item.latitude or 0) <= 90) for item in stations)
+    between = float(separations(stations)[0][0, 1]) if placed else 0.0
+    return (stated if stated > 0 and between < SHORT_PATH and "pair" not in trace.stats else between) or None
+
+
+def read_correlation(trace: Trace, options: Options) -> Correlation:
+    data = np.ma.filled(trace.data.astype(float), np.nan)
+    if not np.isfinite(data).all():
+        raise DispersionError(f"{trace.id}: the correlation has NaNs or gaps. Compute it again without them")
+    rate = sampling_rate(trace)
+    place = (zero_lag(trace) - trace.stats.starttime) * rate
+    zero = round(place)
+    half = max(zero, data.size - 1 - zero)
+    if data.size < 16 or not -half / 10 <= zero <= data.size - 1:
+        raise DispersionError(
+            f"{trace.id}: zero lag, at {zero_lag(trace)}, is not within the trace. It is the SAC reference time; set "
+            "that, or for a trace with no SAC header count its times from UTCDateTime(0)"
+        )
+    data = np.pad(shifted(Segment(0, rate, data), place - zero).data, (half - zero, half - (data.size - 1 - zero)))
+    if min(zero, trace.stats.npts - 1 - zero) < half / 10:
+        half_with_data = data[half:] if zero < half else data[half::-1]
+        data = np.concatenate([half_with_data[:0:-1], half_with_data])
+    channel, stations = trace.stats.channel.upper(), _stations(trace)
+    component = 2 * channel[-1:] if channel[-1:] in ("R", "T") else "ZZ"
+    if len(channel) == 2 and channel[0] != channel[1] and set(channel) <= set("ZRTNE"):
+        raise UnsuitableError(f"{trace.id}: {channel} correlates two unlike components. Use ZZ, RR or TT")
+    wave = options.get("wave", "love" if component == "TT" else "rayleigh")
+    if channel[-1:] in ("Z", "R", "T") and (wave == "love") != (component == "TT"):
+        raise UnsuitableError(
+            f"{trace.id}: {component} does not record {wave.capitalize()} waves. Love waves are on TT"
+        )
+    distance = options.get("distance") or _distance(trace, stations)
+    return Correlation(trace.id, data, 1 / rate, stations, distance, "TT" if wave == "love" else component, wave)

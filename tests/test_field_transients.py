@@ -1,0 +1,60 @@
+import numpy as np
+import obspy
+import pytest
+from support import assert_matches, codes, field_survey, reference
+
+import obspy_dispersion as od
+from obspy_dispersion.cli.main import main
+
+MISWIRED = {"BIRD", "HODGE", "PAULI"}
+
+
+@pytest.mark.parametrize(("wave", "band"), [("rayleigh", (1 / 80, 1 / 25)), ("love", (1 / 70, 1 / 30))])
+def test_el_salvador(data, wave, band):
+    folder = data / "el_salvador_2012"
+    for curve in od.measure(*field_survey(folder, "responses/*.pz"), wave=wave):
+        assert_matches(curve, reference(folder / f"{wave}_phase.csv"), band, error=0.012, limit=0.04)
+        assert codes(curve.rejected) >= MISWIRED
+        assert len(curve.stations) >= 14
+
+
+def test_el_salvador_from_the_command_line(data):
+    folder = data / "el_salvador_2012"
+    assert (
+        main(["measure", str(folder / "waveforms"), "--inventory", str(folder / "responses"), "--output", "a.csv"]) == 0
+    )
+    assert od.read_curves("a.csv")[0].at(1 / 50) == pytest.approx(4101, rel=0.015)
+
+
+def test_ifa_and_ftan_agree_on_el_salvador(data):
+    stream, inventory = field_survey(data / "el_salvador_2012", "responses/*.pz")
+    sound = obspy.Stream([trace for trace in stream if trace.stats.station not in MISWIRED])
+    curves = [od.measure(sound, inventory, method=method, fmin=1 / 60, fmax=1 / 25) for method in ("ftan", "ifa")]
+    differences = np.concatenate(
+        [np.abs(a.velocity / b.velocity - 1)[a.valid & b.valid] for a, b in zip(*curves, strict=True)]
+    )
+    assert differences.size > 240
+    assert np.median(differences) < 0.015
+    assert np.mean(differences < 0.02) >= 0.85
+
+
+@pytest.mark.parametrize(
+    ("estimator", "files", "band", "error"),
+    [
+        (od.ftan, "utah_pair/*.SAC", (1 / 22, 1 / 7), 0.01),
+        (od.ftan, "illinois_pair/*.WSTK", (1 / 19, 1 / 3), 0.015),
+        (od.ifa, "illinois_pair/*.WSTK", (1 / 15, 1 / 4), 0.03),
+    ],
+)
+def test_group_velocity_of_correlations(data, estimator, files, band, error):
+    truth = reference((data / files).parent / "rayleigh_group.csv")
+    assert_matches(estimator(obspy.read(str(data / files))), truth, band, error=error, limit=0.05)
+
+
+@pytest.mark.parametrize("name", ["weak_overtone", "strong_overtone"])
+def test_two_modes(data, name):
+    curves = od.measure(obspy.read(str(data / f"two_modes/{name}.sac")))
+    assert len(curves) == 4
+    for curve in curves:
+        truth = reference(data / f"two_modes/rayleigh_group_mode{curve.mode}.csv")
+        assert_matches(curve, truth, (1 / 55, 1 / 22), error=0.005, span=0.8, limit=0.04)
