@@ -16,10 +16,13 @@ from obspy_dispersion.group.ftan import ftan
 from obspy_dispersion.group.ifa import ifa
 from obspy_dispersion.io.calibration import read_calibration
 from obspy_dispersion.io.curves import read_curves
+from obspy_dispersion.io.spectra import read_cross_spectra
 from obspy_dispersion.microtremor.cca import cca
 from obspy_dispersion.microtremor.esac import esac
 from obspy_dispersion.microtremor.fk import fk
 from obspy_dispersion.microtremor.spac import spac
+from obspy_dispersion.noise.aki import aki
+from obspy_dispersion.noise.green import green_function
 from obspy_dispersion.prepare.equalize import equalize
 from obspy_dispersion.prepare.project import project
 from obspy_dispersion.prepare.rotate import rotate
@@ -39,17 +42,20 @@ __all__ = [
     "DispersionError",
     "DispersionWarning",
     "Flag",
+    "aki",
     "cca",
     "cross_spectra",
     "equalize",
     "esac",
     "fk",
     "ftan",
+    "green_function",
     "huddle_calibration",
     "ifa",
     "measure",
     "project",
     "read_calibration",
+    "read_cross_spectra",
     "read_curves",
     "rotate",
     "spac",

@@ -25,6 +25,10 @@ class FileAccessError(DispersionError, OSError):
     """A file that cannot be opened."""
 
 
+class TooLargeError(DispersionError, MemoryError):
+    """A request that would not fit in memory."""
+
+
 class MissingExtraError(DispersionError, ImportError):
     """An optional dependency that is not installed."""
 

@@ -101,7 +101,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "data_type": _one_of("noise", "earthquake", "correlation"),
     "back_azimuth": _angle,
     "guide": as_guide,
-    "technique": _one_of("correlogram", "phase-comparison"),
+    "technique": _one_of("correlogram", "phase-comparison", "waveform", "zero-crossings"),
     "mode": whole,
     "distance": positive,
     "origin_time": _time,
@@ -112,6 +112,10 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "filter_length": whole,
     "start": _one_of("unit", "normal-equations"),
     "delta": positive,
+    "normalization": _one_of("none", "one-bit", "running-mean"),
+    "component": _one_of("ZZ", "RR", "TT", "NN", "EE"),
+    "crossing_constraint": _switch,
+    "smoothing": positive,
 }
 
 BAND_OPTIONS = ("fmin", "fmax", "frequencies", "vmin", "vmax", "wave", "progress")

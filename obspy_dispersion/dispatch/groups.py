@@ -1,6 +1,6 @@
 """Run the group-velocity estimators on each record, and check them against each other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +9,11 @@ from obspy import Inventory, Stream
 
 from obspy_dispersion.core.combine import merge, stack
 from obspy_dispersion.core.curve import DispersionCurve
-from obspy_dispersion.core.errors import DispersionError, OptionError, warn
+from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.core.flags import Flag
 from obspy_dispersion.core.options import Options
 from obspy_dispersion.core.work import with_progress
+from obspy_dispersion.dispatch.batch import attempt, fill_failures
 from obspy_dispersion.group.ftan import ftan_curve
 from obspy_dispersion.group.ifa import ifa_curve, spectrogram_of
 from obspy_dispersion.group.record import GroupRecord, group_record
@@ -48,42 +49,8 @@ def group_curves(
         if "alpha" in options:
             raise OptionError("alpha means one thing to ftan and another to ifa. Choose the method")
         return both_methods(group_record(parts[0], inventory, event, options))
-    return each(parts, lambda part: _one_method(group_record(part, inventory, event, options), method), method, options)
-
-
-def each(
-    parts: Sequence[Stream], measure: Callable[[Stream], list[DispersionCurve]], method: str, options: Options
-) -> list[DispersionCurve]:
-    """One bad record does not stop the rest: it gets a curve with no valid point, and the reason."""
-    results: list[list[DispersionCurve] | DispersionError] = []
-    for part in with_progress(parts, method, options.get("progress", False)):
-        try:
-            results.append(measure(part))
-        except DispersionError as error:
-            results.append(error)
-    good = [result[0] for result in results if isinstance(result, list)]
-    curves = []
-    for part, result in zip(parts, results, strict=True):
-        if isinstance(result, list):
-            curves += result
-        elif not good:
-            raise result
-        else:
-            warn(f"no curve from {result}")
-            curves.append(unmeasured(good[0], {trace.id: str(result) for trace in part}))
-    return curves
-
-
-def unmeasured(like: DispersionCurve, rejected: dict[str, str]) -> DispersionCurve:
-    nothing = np.full(len(like), np.nan)
-    return DispersionCurve(
-        like.frequency,
-        nothing,
-        kind=like.kind,
-        wave=like.wave,
-        mode=like.mode,
-        method=like.method,
-        rejected=rejected,
-        settings=like.settings,
-        notes=tuple(dict.fromkeys(rejected.values())),
-    )
+    shown = with_progress(parts, method, options.get("progress", False))
+    results = [
+        attempt(lambda part: _one_method(group_record(part, inventory, event, options), method), part) for part in shown
+    ]
+    return fill_failures(results, [[trace.id for trace in part] for part in parts])

@@ -7,6 +7,7 @@ from typing import Any
 
 from obspy import Inventory, Stream
 
+from obspy_dispersion.core.combine import average
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.curveset import CurveSet
 from obspy_dispersion.core.errors import UnsuitableError
@@ -14,15 +15,18 @@ from obspy_dispersion.core.options import CHECKS, Options, check_options, check_
 from obspy_dispersion.dispatch.arrays import ARRAY_METHODS, array_curves
 from obspy_dispersion.dispatch.earthquakes import earthquake_curves
 from obspy_dispersion.dispatch.groups import group_curves
+from obspy_dispersion.dispatch.networks import correlation_curves, network_curves, samples_the_waves
 from obspy_dispersion.dispatch.recognise import recognise
 from obspy_dispersion.earthquake.tripartite import TRIPARTITE_OPTIONS
 from obspy_dispersion.earthquake.two_station import TWO_STATION_OPTIONS
 from obspy_dispersion.group.ftan import FTAN_OPTIONS
 from obspy_dispersion.group.ifa import IFA_OPTIONS
+from obspy_dispersion.noise.aki import AKI_OPTIONS, CORRELATION_OPTIONS
 from obspy_dispersion.prepare.channels import as_stream, read_channels
 from obspy_dispersion.prepare.survey import select_instruments
 from obspy_dispersion.prepare.train import find_train
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+from obspy_dispersion.spectra.plan import ARRAY_STATIONS
 from obspy_dispersion.spectra.source import noise_field
 
 logger = logging.getLogger(__name__)
@@ -32,11 +36,12 @@ METHODS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     **{name: (options, ("noise",)) for name, (_, options) in ARRAY_METHODS.items()},
     "tripartite": (TRIPARTITE_OPTIONS, ("earthquake",)),
     "two_station": (TWO_STATION_OPTIONS, ("earthquake",)),
+    "aki": (AKI_OPTIONS, ("noise", "correlation")),
     "ftan": (FTAN_OPTIONS, ("earthquake", "correlation")),
     "ifa": (IFA_OPTIONS, ("earthquake", "correlation")),
 }
 GROUP_METHODS = ("ftan", "ifa")
-CROSS_CORRELATION = {"earthquake": "two_station"}
+CROSS_CORRELATION = {"earthquake": "two_station", "noise": "aki", "correlation": "aki"}
 DESCRIPTIONS = {"noise": "ambient noise", "earthquake": "an earthquake", "correlation": "correlation functions"}
 
 Outcome = tuple[list[DispersionCurve], str]
@@ -106,9 +111,20 @@ def _checked(options: Options, data_type: str, methods: Iterable[str]) -> Option
 
 
 def _noise(data: Any, inventory: Inventory | None, event: Any, method: str, options: Options) -> Outcome:
-    field = noise_field(data, inventory, _checked(options, "noise", ARRAY_METHODS if method == "auto" else [method]))
-    curves = array_curves(field) if method == "auto" else [ARRAY_METHODS[method][0](field)]
-    return curves, f"an array of {field.sound.size} stations"
+    field = noise_field(
+        data, inventory, _checked(options, "noise", (*ARRAY_METHODS, "aki") if method == "auto" else [method])
+    )
+    count = field.sound.size
+    if method in ARRAY_METHODS:
+        return [ARRAY_METHODS[method][0](field)], f"an array of {count} stations"
+    if method == "aki" or count <= 2:
+        return network_curves(field), f"{count} stations, pair by pair"
+    array = array_curves(field) if samples_the_waves(field) else []
+    if not array or (not array[0].valid.any() and count <= ARRAY_STATIONS / 4):
+        pairs = network_curves(field)
+        if not array or any(curve.valid.any() for curve in pairs):
+            return [average(pairs), *pairs], f"{count} stations, too sparse to be an array"
+    return array, f"an array of {count} stations"
 
 
 def _earthquake(data: Any, inventory: Inventory | None, event: Any, method: str, options: Options) -> Outcome:
@@ -138,8 +154,14 @@ def _is_array(stream: Stream, inventory: Inventory | None) -> bool:
 
 def _correlations(data: Any, inventory: Inventory | None, event: Any, method: str, options: Options) -> Outcome:
     parts = [Stream([trace]) for trace in as_stream(data)]
-    options = _checked(options, "correlation", [method]) | {"data_type": "correlation"}
-    return group_curves(parts, None, None, method, options), f"{len(parts)} pair{'s' * (len(parts) > 1)}"
+    layout = f"{len(parts)} pair{'s' * (len(parts) > 1)}"
+    if method in GROUP_METHODS:
+        return group_curves(
+            parts, None, None, method, _checked(options, "correlation", [method]) | {"data_type": "correlation"}
+        ), layout
+    return correlation_curves(
+        as_stream(data), check_options("measure, for correlations,", options, CORRELATION_OPTIONS)
+    ), layout
 
 
 ROUTES: dict[str, Callable[[Any, Inventory | None, Any, str, Options], Outcome]] = {

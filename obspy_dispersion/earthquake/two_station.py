@@ -13,10 +13,10 @@ from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.core.flags import Flag, flag_where
 from obspy_dispersion.core.guide import guide_at
-from obspy_dispersion.core.options import check_options, check_switch
-from obspy_dispersion.core.robust import SMOOTH_WIDTH, local_fit, ratio, runs
+from obspy_dispersion.core.options import check_options, check_switch, choose
+from obspy_dispersion.core.robust import SMOOTH_WIDTH, local_fit, ratio
 from obspy_dispersion.earthquake.evidence import TrainDiagnostics, finish, phase_error, train_evidence
-from obspy_dispersion.picking.branches import rank_branches
+from obspy_dispersion.picking.branches import rank_branches, unwrap_valid
 from obspy_dispersion.picking.filterbank import gaussians
 from obspy_dispersion.picking.tapers import band_pass
 from obspy_dispersion.prepare.records import TRANSIENT_OPTIONS
@@ -27,9 +27,7 @@ WIDEST_ANGLE = 45.0  # degrees between the pair and the path; there 3° of defle
 GREAT_CIRCLE_ERROR = 3.0  # degrees by which real waves leave the great circle, rms
 GIVEN_DIRECTION_ERROR = 1.0
 LEAST_COHERENCE = 0.85
-LARGEST_STEP = 1.5  # radians of unexpected phase between neighbouring points, past which a cycle may have slipped
 PASSES = 2
-WIDEST_GAP = 3  # points across which the phase is carried
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +88,7 @@ def pair_curve(train: Train, deflection: Array | None = None, deflection_error: 
         np.diff(part)[..., 0]
         for part in train.path.turned(np.zeros(frequency.size) if deflection is None else deflection)
     )
-    technique = options.get("technique", "correlogram")
+    technique = choose("technique", options.get("technique", "correlogram"), ("correlogram", "phase-comparison"))
     phase, coherence, amplitude, flags = _phase_difference(train, None, technique)
     lag, moved = np.diff(train.observe()[1], axis=0)[0], np.zeros(frequency.size)
     # Each pass tells better how the delay between the stations differs from the path's.
@@ -153,27 +151,13 @@ def _phase_difference(train: Train, extra: Array | None, technique: str) -> tupl
     if technique == "correlogram" and train.records.options.get("taper", True):
         cross = near @ whitened
     flags |= flag_where((flags == 0) & (coherence < LEAST_COHERENCE) & (extra is not None), Flag.LOW_COHERENCE)
-    residual, connected = _unwrap(-np.angle(cross), flags == 0)
+    residual, connected = unwrap_valid(-np.angle(cross), flags == 0, np.abs(expected[1] - expected[0]) / 2 / np.pi)
     return (
         expected[1] - expected[0] + residual,
         coherence,
         amplitude,
         flags | flag_where((flags == 0) & ~connected, Flag.AMBIGUOUS),
     )
-
-
-def _unwrap(phase: Array, valid: Array) -> tuple[Array, Array]:
-    """The phase, unwrapped along the valid points, and the longest stretch of those in which no cycle can have
-    slipped."""
-    index = np.flatnonzero(valid)
-    if index.size < 2:
-        return np.unwrap(phase), np.zeros(valid.size, bool)
-    followed = np.unwrap(phase[index])
-    safe = (np.abs(np.diff(followed)) < LARGEST_STEP) & (np.diff(index) <= WIDEST_GAP + 1)
-    best = max(runs(safe), key=lambda run: run.stop - run.start, default=slice(0, -1))
-    nearby = np.interp(np.arange(valid.size), index, followed)
-    connected = np.isin(np.arange(valid.size), index[best.start : best.stop + 1])
-    return phase + 2 * np.pi * np.round((nearby - phase) / 2 / np.pi), connected
 
 
 def _correlogram(train: Train, valid: Array) -> tuple[Array, Array]:

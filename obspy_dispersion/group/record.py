@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from obspy import Inventory, Stream, Trace, UTCDateTime
+from obspy import Inventory, Stream, Trace
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError, UnsuitableError
@@ -14,7 +14,7 @@ from obspy_dispersion.core.sensor import Source
 from obspy_dispersion.picking.filterbank import BORROWED, analytic_signals, bandwidth, gaussians
 from obspy_dispersion.picking.modes import Ridge
 from obspy_dispersion.prepare.channels import as_stream
-from obspy_dispersion.prepare.correlation import is_correlation, read_correlation
+from obspy_dispersion.prepare.correlation import correlation_records, is_correlation, read_correlation
 from obspy_dispersion.prepare.metadata import position_problem
 from obspy_dispersion.prepare.origin import excitation_of
 from obspy_dispersion.prepare.project import has_epicentre, path_of
@@ -96,19 +96,10 @@ def group_record(data: Stream | Trace, inventory: Inventory | None, event: Any, 
 
 def _from_correlation(trace: Trace, options: Options) -> GroupRecord:
     correlation, side = read_correlation(trace, options), options.get("side", "symmetric")
-    distance, data = correlation.require_distance(), correlation.side(side)
-    start = UTCDateTime(0) - data.size // 2 * correlation.delta
-    header = {"network": trace.stats.network, "station": trace.stats.station, "channel": "Z", "starttime": start}
-    survey, _ = transient_survey(
-        Stream([Trace(data, header | {"delta": correlation.delta})]), None, {"response": False}
+    records = correlation_records(
+        correlation, correlation.side(side), options | {"side": side, "data_type": "correlation"}
     )
-    _require_one(survey, trace.id)
-    settings = options | {"side": side, "data_type": "correlation"}
-    records = make_records(survey, "rayleigh", Source(UTCDateTime(0)), np.array([distance]), np.zeros(1), settings)
-    attributes = {"stations": correlation.stations, "event": None, "starttime": None, "endtime": None}
-    return GroupRecord(
-        replace(records, wave=correlation.wave, flaws=((),)), distance, 0.0, attributes, correlation.delta
-    )
+    return GroupRecord(records, correlation.require_distance(), 0.0, correlation.attributes, correlation.delta)
 
 
 def _require_one(survey: Survey, name: str) -> None:

@@ -13,6 +13,7 @@ from obspy_dispersion.io.curve_json import from_json, to_json
 from obspy_dispersion.io.document import SIZE_LIMIT
 from obspy_dispersion.io.files import MEGABYTE, PathName, name_of, parsing, read_bytes, read_start, write_bytes
 from obspy_dispersion.io.text import decode
+from obspy_dispersion.io.tomography import to_tomography
 
 TABLE_LIMIT = 256 * MEGABYTE
 
@@ -27,6 +28,7 @@ class Format(NamedTuple):
 FORMATS = {
     "json": Format((".json",), to_json, from_json, SIZE_LIMIT),
     "csv": Format((".csv",), to_csv, from_csv),
+    "tomography": Format((), to_tomography, from_csv),
 }
 
 

@@ -58,6 +58,12 @@ class RingResult(NamedTuple):
 
 def measure_rings(field: NoiseField, method: str, invert: Inverse, largest_kr: float) -> list[RingResult]:
     require_vertical(field, method)
+    weighting, normalization = (field.spectra.settings[name] for name in ("weighting", "normalization"))
+    if weighting == "whiten" or normalization != "none":
+        raise UnsuitableError(
+            f"{method} reads the size of the coherence, which weighting={weighting!r} with "
+            f"normalization={normalization!r} biases. Compute the cross-spectra with the defaults"
+        )
     need_centre = method == "spac"
     field.require(4 if need_centre else 3, method)
     rings = find_rings(field.xy, need_centre=need_centre)

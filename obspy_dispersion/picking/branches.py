@@ -6,9 +6,10 @@ The slope of the phase gives the group velocity U whatever n is, and the phase v
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.robust import SMOOTH_WIDTH, local_fit, ratio
+from obspy_dispersion.core.robust import SMOOTH_WIDTH, local_fit, ratio, runs
 from obspy_dispersion.core.scales import CRUSTAL, FASTEST, SLOWEST
 
 # ln(c/U): its usual value, and its spread below and above that. Velocity that falls with depth is rare,
@@ -19,6 +20,9 @@ FASTEST_IN_ROCK = 5300.0  # m/s; a fundamental mode under 300 s is slower
 GUIDE_SPREAD = 0.05
 DECISIVE = 3.0  # difference in cost, which is odds of 20 to 1
 IMPLAUSIBLE = 4.5  # the cost of three spreads
+LARGEST_STEP = 1.5  # radians of unexpected phase between neighbouring points, past which a cycle may have slipped
+WIDEST_GAP = 3  # points across which the phase is carried
+BRIDGED = 3.0  # cycles across a wider gap; the expected phase is good to a tenth of that
 MOST_CYCLES = 2000
 RIVALS = 2  # on each side
 
@@ -27,6 +31,7 @@ class Branches(NamedTuple):
     """Candidates in order of merit."""
 
     velocity: Array  # (branch, frequency)
+    cycles: Array  # n
     cost: Array  # minus the logarithm of each one's likelihood
 
     @property
@@ -34,11 +39,55 @@ class Branches(NamedTuple):
         return bool(self.cost[0] < IMPLAUSIBLE and self.cost[1] - self.cost[0] >= DECISIVE)
 
 
+def unwrap_valid(phase: Array, valid: Array, cycles: Array) -> tuple[Array, Array]:
+    """The phase, unwrapped along the valid points, and the longest stretch of those in which no cycle can have
+    slipped.
+
+    `phase` is what is left after an expected phase, of so many `cycles`, was taken out.
+    """
+    index = np.flatnonzero(valid)
+    if index.size < 2:
+        return np.unwrap(phase), np.zeros(valid.size, bool)
+    followed = np.unwrap(phase[index])
+    safe = (np.abs(np.diff(followed)) < LARGEST_STEP) & (
+        (np.diff(index) <= WIDEST_GAP + 1) | (np.diff(cycles[index]) < BRIDGED)
+    )
+    best = max(runs(safe), key=lambda run: run.stop - run.start, default=slice(0, -1))
+    nearby = np.interp(np.arange(valid.size), index, followed)
+    connected = np.isin(np.arange(valid.size), index[best.start : best.stop + 1])
+    return phase + 2 * np.pi * np.round((nearby - phase) / 2 / np.pi), connected
+
+
 def ratio_cost(velocity: Array, group: Array, doubt: Array | float = 0.0) -> Array:
     """How unlikely each phase velocity is beside its group velocity, whose relative error is `doubt`."""
     usual, below, above = IN_ROCK if np.median(group) > CRUSTAL else IN_SOIL
     excess = np.log(velocity / group) - usual
     return excess**2 / (np.where(excess < 0, below, above) ** 2 + doubt**2) / 2
+
+
+def steepness_limits(frequency: Array, phase: Array, distance: float) -> tuple[float, float, float]:
+    """The least, usual and greatest d ln φ / d ln f, which is c/U, that ground of this velocity has."""
+    usual, below, above = IN_ROCK if np.median(2 * np.pi * frequency * distance / phase) > 1.2 * CRUSTAL else IN_SOIL
+    return float(np.exp(usual - 4 * below)), float(np.exp(usual)), float(np.exp(usual + 4 * above))
+
+
+def mend_slips(frequency: Array, phase: Array, distance: float) -> tuple[Array, Array]:
+    """The phase with whole cycles restored where it stalls or leaps, and the points that lie in such stretches.
+
+    An arrival that is not the wave, such as a precursor at the microseism's peak, can carry the phase a cycle away.
+    """
+    least, usual, greatest = steepness_limits(frequency, phase, distance)
+    phase, odd = phase.copy(), np.zeros(phase.size, bool)
+    expected = np.diff(np.log(frequency)) * (phase[1:] + phase[:-1]) / 2
+    steps = np.diff(phase)
+    for run in runs(maximum_filter1d((steps < least * expected - 0.1) | (steps > greatest * expected + 0.1), 3)):
+        reach = np.log(frequency[run.stop] / frequency[run.start])
+        low, middle, high = phase[run.start] * np.exp(reach * np.array([least, usual, greatest]))
+        if not low - 1 < phase[run.stop] < high + 1:
+            phase[run.stop :] -= 2 * np.pi * np.round((phase[run.stop] - middle) / 2 / np.pi)
+            phase[run] = np.interp(frequency[run], frequency[[run.start, run.stop]], phase[[run.start, run.stop]])
+            odd[run.start + 1 : run.stop] = True
+    return phase, odd
 
 
 def rank_branches(
@@ -49,6 +98,7 @@ def rank_branches(
     valid: Array,
     limits: tuple[float | None, float | None] = (None, None),
     guide: Array | None = None,
+    guide_spread: Array | float = GUIDE_SPREAD,
 ) -> Branches:
     """Rank c = ω·distance / (phase + 2πn) on the `valid` points. `phase` is unwrapped, and has this `error`."""
     omega_r, x = 2 * np.pi * frequency * distance, np.log(frequency)
@@ -73,9 +123,9 @@ def rank_branches(
         (trial * margin < (limits[0] or SLOWEST)) | (trial / margin > fastest), axis=1, weights=weight
     )
     if guide is not None and (known := np.isfinite(guide[valid])).any():
-        miss = np.log(trial[:, known] / guide[valid][known]) / GUIDE_SPREAD
+        miss = np.log(trial[:, known] / guide[valid][known]) / np.broadcast_to(guide_spread, valid.shape)[valid][known]
         # A guide outranks the group delay, which only breaks its ties. A rough guide still picks the nearest branch.
-        misfit = np.average(np.minimum(miss**2 / 2, 200), axis=1, weights=weight[known])
-        cost = misfit / max(1, misfit.min()) + np.minimum(cost, 30) / 10
+        misfit = np.average(np.minimum(miss**2 / 2, 200), axis=1, weights=(weight / frequency[valid] ** 2)[known])
+        cost = misfit / max(1, misfit.min()) + np.minimum(cost, 30) / 5
     order = np.argsort(cost, kind="stable")[: 1 + 2 * RIVALS]
-    return Branches(velocity[order], cost[order])
+    return Branches(velocity[order], cycles[order], cost[order])

@@ -41,7 +41,7 @@ def plot_curves(curves: Sequence[DispersionCurve], ax: Axes | None = None, view:
             name = f"{label} ({tally[label]})" if index == labels.index(label) else None
             velocity = np.where(curve.valid, curve.velocity, np.nan) / view.unit
             ax.plot(view.x(curve.frequency), velocity, c=colours[label], lw=0.8, alpha=0.5, label=name)
-    if np.isfinite(lead.velocity[~lead.valid]).any():
+    if tally[labels[0]] == 1 and np.isfinite(lead.velocity[~lead.valid]).any():
         doubtful = view.x(lead.frequency[~lead.valid]), lead.velocity[~lead.valid] / view.unit
         ax.plot(*doubtful, "o", ms=4, c=FLAGGED, label=None if earlier else "flagged", zorder=1)
     view.frame(ax)

@@ -10,7 +10,7 @@ from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.diagnostics import Diagnostics
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.io.files import PathName
-from obspy_dispersion.plotting import arrays, groups, trains
+from obspy_dispersion.plotting import arrays, correlations, groups, trains
 from obspy_dispersion.plotting.curves import plot_curves
 from obspy_dispersion.plotting.layout import plot_layout
 from obspy_dispersion.plotting.style import View, new_figure, plain, save_figure
@@ -33,6 +33,9 @@ PANELS: tuple[tuple[str, Panel], ...] = (
     ("two_station", trains.plot_power),
     ("two_station", trains.plot_correlogram),
     ("two_station", trains.plot_branches),
+    ("aki", correlations.plot_spectrum),
+    ("aki", trains.plot_branches),
+    ("aki", correlations.plot_kernels),
 )
 MOST_PANELS = 7
 
@@ -48,6 +51,8 @@ def _panels(curves: Sequence[DispersionCurve], view: View) -> list[Callable[[Axe
         found = [curve for curve in curves if curve.method == method and isinstance(curve.diagnostics, Diagnostics)]
         if found:
             panels.append(partial(_draw, draw, max(found, key=lambda curve: curve.valid.sum()), view))
+    if pairs := [curve for curve in curves if curve.method == "aki" and isinstance(curve.diagnostics, Diagnostics)]:
+        panels.append(partial(correlations.plot_pair_section, curves=pairs))
     for method in ("ftan", "ifa"):
         found = [curve for curve in curves if curve.method == method and isinstance(curve.diagnostics, Diagnostics)]
         if found:

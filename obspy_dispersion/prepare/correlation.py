@@ -3,18 +3,20 @@
 The first station is in `evla` and `evlo`, the second in `stla` and `stlo`, and zero lag is the SAC reference time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from obspy import Trace, UTCDateTime
+from obspy import Stream, Trace, UTCDateTime
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError, UnsuitableError
 from obspy_dispersion.core.geometry import separations
 from obspy_dispersion.core.options import Options
-from obspy_dispersion.core.sensor import Sensor
+from obspy_dispersion.core.sensor import Sensor, Source
 from obspy_dispersion.prepare.metadata import geographic
 from obspy_dispersion.prepare.origin import sac_reference_time
+from obspy_dispersion.prepare.records import Records, make_records, transient_survey
 from obspy_dispersion.prepare.segments import Segment, sampling_rate, shifted
 
 MARK = "od-corr"  # in kuser0: tells our correlations of local arrays, which have no latitudes to write
@@ -34,6 +36,11 @@ class Correlation:
     component: str
     wave: str
 
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """Those of a curve measured on it."""
+        return {"stations": self.stations, "event": None, "starttime": None, "endtime": None}
+
     def side(self, name: str) -> Array:
         """Over all lags, with the part asked for at the positive ones."""
         if name == "symmetric":
@@ -47,6 +54,20 @@ class Correlation:
                 "or pass distance (m)"
             )
         return self.distance
+
+
+def correlation_records(correlation: Correlation, data: Array, options: Options) -> Records:
+    """`data`, over the correlation's lags, as the record of a source at its first station."""
+    distance, start = correlation.require_distance(), UTCDateTime(0) - data.size // 2 * correlation.delta
+    if not np.ptp(data):
+        raise DispersionError(f"{correlation.id}: the correlation is constant, so its stations shared no usable data")
+    trace = Trace(data, {"channel": "Z", "starttime": start, "delta": correlation.delta})
+    survey, _ = transient_survey(Stream([trace]), None, {"response": False})
+    survey.instruments = [
+        replace(item, channels=(replace(item.channels[0], id=correlation.id),)) for item in survey.instruments
+    ]
+    records = make_records(survey, "rayleigh", Source(UTCDateTime(0)), np.array([distance]), np.zeros(1), options)
+    return replace(records, wave=correlation.wave, flaws=((),), sensors=(Sensor(correlation.id),))
 
 
 def zero_lag(trace: Trace) -> UTCDateTime:

@@ -115,7 +115,15 @@ class Records:
             back_azimuth = np.degrees(np.arctan2(east, north)) % 360
         given = {name: str(value) if isinstance(value, UTCDateTime) else value for name, value in self.options.items()}
         given.pop("progress", None)
-        resolved = {"response": True, **given, "fmin": low, "fmax": high, **settings, "wave": self.wave}
+        resolved = {
+            "response": True,
+            "equalization": self.equalization,
+            **given,
+            "fmin": low,
+            "fmax": high,
+            **settings,
+            "wave": self.wave,
+        }
         times = self.times[self.covered.any(axis=0)]
         defaults: dict[str, Any] = {
             "stations": self.sensors,
@@ -134,7 +142,7 @@ class Records:
             flags=points.flags,
             method=method,
             back_azimuth=back_azimuth,
-            settings=resolved | {"method": method, "equalization": self.equalization, "version": VERSION},
+            settings=resolved | {"method": method, "version": VERSION},
             **defaults | attributes,
         )
 

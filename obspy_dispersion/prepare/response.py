@@ -81,8 +81,8 @@ def transfer(seed_id: str, response: Response, frequency: Array, nyquist: float)
         return Transfer(gain / metres * derivative(frequency, order), np.ones(frequency.size, bool))
     survey = np.geomspace(nyquist * 1e-4, nyquist * 0.8, 16)
     try:
-        native = _evaluate(response, frequency) / metres
-        shape = np.abs(np.concatenate([native, _evaluate(response, survey) / metres]))
+        native, elsewhere = np.split(_evaluate(response, frequency, survey) / metres, [frequency.size])
+        shape = np.abs(np.concatenate([native, elsewhere]))
     except Exception as error:  # evalresp raises whatever its C code suggests
         raise DispersionError(
             f"{seed_id}: its response cannot be evaluated ({error}). Mend the metadata, or pass response=False"
@@ -93,8 +93,8 @@ def transfer(seed_id: str, response: Response, frequency: Array, nyquist: float)
     return Transfer(np.where(native == 0, np.inf, native * derivative(frequency, order)), usable)
 
 
-def _evaluate(response: Response, frequency: Array) -> Array:
-    """Data units per input unit."""
+def _evaluate(response: Response, frequency: Array, few: Array) -> Array:
+    """Data units per input unit, at `frequency` and then at a `few` more, in one call of evalresp."""
     stages = response.response_stages
     if (
         len(stages) == 1
@@ -102,16 +102,16 @@ def _evaluate(response: Response, frequency: Array) -> Array:
         and "RADIANS" in stage.pz_transfer_function_type
     ):
         # The closed form spares loading evalresp, which takes longer than a whole measurement.
-        s = 2j * np.pi * frequency[:, None]
+        s = 2j * np.pi * np.append(frequency, few)[:, None]
         zeros, poles = np.array(stage.zeros, complex), np.array(stage.poles, complex)
         return stage.stage_gain * stage.normalization_factor * np.prod(s - zeros, axis=1) / np.prod(s - poles, axis=1)
     if frequency.size <= EVALUATIONS:
-        return _evalresp(response, frequency)
+        return _evalresp(response, np.append(frequency, few))
     low, high, half = frequency[0], frequency[-1], EVALUATIONS // 2
     knots = np.unique(np.concatenate([np.geomspace(low, high, half), np.linspace(low, high, half)[1:-1]]))
-    values = _evalresp(response, knots)
+    values, rest = np.split(_evalresp(response, np.append(knots, few)), [knots.size])
     logarithm = np.log(np.maximum(np.abs(values), 1e-300)) + 1j * np.unwrap(np.angle(values))
-    return np.exp(CubicSpline(np.log(knots), logarithm)(np.log(frequency)))
+    return np.append(np.exp(CubicSpline(np.log(knots), logarithm)(np.log(frequency))), rest)
 
 
 def _evalresp(response: Response, frequency: Array) -> Array:

@@ -25,8 +25,8 @@ from obspy_dispersion.picking.filterbank import (
     noise_level,
     sharpness,
 )
-from obspy_dispersion.picking.modes import LEAST_SNR, Ridge, find_ridges, number_modes
-from obspy_dispersion.picking.ridge import refine_peak, valley_ratio
+from obspy_dispersion.picking.modes import GENTLE_SLOPE, JUMP_COST, LEAST_SNR, Ridge, find_ridges, number_modes
+from obspy_dispersion.picking.ridge import climb, refine_peak, track_ridge, valley_ratio
 from obspy_dispersion.prepare.channels import as_stream
 from obspy_dispersion.prepare.origin import excitation_of
 from obspy_dispersion.prepare.project import Path, has_epicentre, path_of
@@ -35,6 +35,7 @@ from obspy_dispersion.prepare.survey import check_positions, require_stations
 
 COLUMNS = (200, 1500)  # fewest and most of an image
 CORE = 1.5  # the train's core reaches so many of the window's standard deviations to each side
+FAINTEST = 1.5e-3  # of the spectrum's peak; a taper's own edges leave that much, and they arrive like a wave
 OVERLAP = 0.6  # the valley toward another arrival, over the ridge's peak
 INTRUSION = 0.1  # another mode's envelope under the ridge's peak, over that peak
 MOST_LOST = 0.5  # of the train's band; a record that misses more is left out
@@ -55,8 +56,21 @@ class Image:
         return float(np.log(self.times[1] / self.times[0]))
 
     def modes(self, frequency: Array, genuine: Array | bool = True) -> list[Ridge]:
-        audible = genuine & (self.amplitude > LEAST_SNR * self.noise[:, None])
+        level = self.amplitude.max(axis=1) / (frequency * bandwidth(self.alpha))
+        audible = (
+            genuine & (level > FAINTEST * level.max())[:, None] & (self.amplitude > LEAST_SNR * self.noise[:, None])
+        )
         return number_modes(find_ridges(self.amplitude, audible, np.log(frequency), self.step), self.amplitude)
+
+    def extended(self, frequency: Array, ridge: Ridge, faint: float) -> Ridge:
+        snr, rows = ratio(self.amplitude, self.noise[:, None], 0), np.arange(frequency.size)
+        score = np.minimum(snr / LEAST_SNR, 1) * ratio(snr, snr.max(axis=1, keepdims=True), 0)
+        score[ridge] += 10
+        path = track_ridge(score, GENTLE_SLOPE * np.diff(np.log(frequency)) / self.step / 2, 2 * JUMP_COST * self.step)
+        peak = climb(self.amplitude, path)
+        near = np.abs(self.times[peak] - self.times[path]) < duration(frequency, self.alpha) / 2
+        kept = near & (snr[rows, peak] >= faint) & (peak > 0) & (peak < self.times.size - 1)
+        return Ridge(rows[kept], peak[kept])
 
     def overlapped(self, frequency: Array, ridge: Ridge, modes: list[Ridge]) -> Array:
         """The ridge's rows in which another arrival runs into it.
@@ -177,13 +191,13 @@ class Train:
             ), expected
         return (unit_spectra(records) * np.exp(1j * lag)) @ self.filters.T, expected
 
-    def flags(self, amplitude: Array) -> Array:
+    def flags(self, amplitude: Array, least_snr: float = LEAST_SNR) -> Array:
         """(station, frequency): what is wrong with each record's measurement."""
         power = np.abs(self.records.spectra) ** 2
         centroid = ratio(power * self.records.bins @ (self.filters**2).T, power @ (self.filters**2).T)
         # Past the edge of the signal's band, a filter shows only that edge.
         borrowed = ~(np.abs(centroid / self.frequency - 1) < BORROWED * bandwidth(self.alpha))
-        weak = ~self.on_ridge | (amplitude < LEAST_SNR * self.noise) | borrowed
+        weak = ~self.on_ridge | (amplitude < least_snr * self.noise) | borrowed
         return (
             flag_where(weak, Flag.LOW_SNR)
             | flag_where(self.overlapped, Flag.MODE_OVERLAP)
@@ -213,15 +227,16 @@ def find_train(
     # vmin and vmax bound the phase velocity here, and the group arrival is slower.
     searching = {name: value for name, value in options.items() if name not in ("vmin", "vmax")}
     records = make_records(survey, wave, source, distance, unknown if path is None else path.back_azimuth, searching)
-    train = _follow(records, path, distance)
+    train = follow_train(records, path, distance)
     if spoiled := _spoiled(train):
         train = train.without(spoiled)
         train.require(least, purpose)
-        train = _follow(train.records, train.path, np.delete(distance, list(spoiled)))
+        train = follow_train(train.records, train.path, np.delete(distance, list(spoiled)))
     return replace(train, records=replace(train.records, options=options))
 
 
-def _follow(records: Records, path: Path | None, distance: Array) -> Train:
+def follow_train(records: Records, path: Path | None, distance: Array, faint: float | None = None) -> Train:
+    """With `faint`, the ridge is carried on through gaps to wherever it has that signal-to-noise ratio."""
     middle = float(distance.mean())
     times = travel_times(records, middle)
     if np.isnan(middle):
@@ -250,6 +265,7 @@ def _follow(records: Records, path: Path | None, distance: Array) -> Train:
     on_ridge, arrival = np.zeros(records.frequency.size, bool), np.full(records.frequency.size, np.median(times))
     modes, overlapped = image.modes(records.frequency), on_ridge.copy()
     for ridge in modes[:1]:
+        ridge = ridge if faint is None else image.extended(records.frequency, ridge, faint)
         on_ridge[ridge.rows], overlapped[ridge.rows] = True, image.overlapped(records.frequency, ridge, modes)
         x, picks = np.log(records.frequency), refine_peak(image.amplitude[ridge.rows], ridge.columns)
         smooth = local_fit(x[ridge.rows], picks, np.ones(picks.size), 0.12)[0]

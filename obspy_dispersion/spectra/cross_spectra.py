@@ -2,21 +2,36 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from obspy import UTCDateTime
+from obspy import Stream, Trace, UTCDateTime
 
-from obspy_dispersion.core.arrays import Array, Frozen
+from obspy_dispersion.core.arrays import Array, Frozen, freeze
 from obspy_dispersion.core.errors import DispersionError, UnsuitableError
 from obspy_dispersion.core.geometry import heading, separations
-from obspy_dispersion.core.options import choose
+from obspy_dispersion.core.options import choose, positive
 from obspy_dispersion.core.robust import ratio
 from obspy_dispersion.core.sensor import Sensor
 from obspy_dispersion.spectra.stack import PairSums, Stack
+from obspy_dispersion.spectra.traces import correlation_trace
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Stacks that differ in one of these cannot be added.
-BINDING_SETTINGS = ("window_length", "overlap", "taper", "weighting", "screen", "response", "calibration")
+BINDING_SETTINGS = (
+    "window_length",
+    "overlap",
+    "taper",
+    "weighting",
+    "normalization",
+    "screen",
+    "response",
+    "calibration",
+)
 # The group of channels that each component comes from.
 GROUPS = {"ZZ": "Z", "RR": "NE", "TT": "NE", "NN": "N", "EE": "E"}
 
@@ -46,11 +61,11 @@ class CrossSpectra(Frozen):
     def components(self) -> tuple[str, ...]:
         return tuple(component for component, group in GROUPS.items() if group in self._stacks)
 
-    @property
+    @cached_property
     def windows(self) -> Array:
         """How many windows each pair of stations shares, as a matrix."""
         group = GROUPS[self.components[0]]
-        return self._stacks[group].count.sum(axis=0)[:: len(group), :: len(group)]
+        return freeze(self._stacks[group].count.sum(axis=0)[:: len(group), :: len(group)])
 
     def coherence(self, first: int | str, second: int | str, component: str | None = None) -> Array:
         """C_ij / √(C_ii C_jj) at each frequency, for two stations given by index, code or SEED id."""
@@ -58,6 +73,38 @@ class CrossSpectra(Frozen):
         sums = self._sums(np.array([self._index(first)]), np.array([self._index(second)]), component)
         cross, first_power, second_power = (values.sum(axis=0)[:, 0] for values in sums[:3])
         return ratio(cross, np.sqrt(first_power * second_power))
+
+    def to_stream(self, component: str | None = None, *, max_lag: float | None = None) -> Stream:
+        """The whitened correlation of each pair, with the SAC headers that AFTAN and Herrmann's programs expect.
+
+        Zero lag is at UTCDateTime(0), and a positive lag is travel from the first station (`evla`, `evlo`) to the
+        second. All of `components` by default. `max_lag` is in s; by default, half a window.
+        """
+        components = self.components if component is None else [choose("component", component, GROUPS)]
+        longest = None if max_lag is None else positive("max_lag", max_lag)
+        pairs = np.argwhere(np.triu(self.windows, 1)).tolist()
+        return Stream(
+            [self._correlation(first, second, name, longest) for name in components for first, second in pairs]
+        )
+
+    def _correlation(self, first: int, second: int, component: str, max_lag: float | None = None) -> Trace:
+        stack, per = self._stack(component), len(GROUPS[component])
+        windows = int(stack.count[:, per * first, per * second].sum())
+        coherence = np.nan_to_num(self.coherence(first, second, component))
+        pair = self.stations[first], self.stations[second]
+        return correlation_trace(self.frequency, coherence, pair, component, windows, self.settings, max_lag)
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Save as a versioned NumPy archive (.npz) with no pickles, whole or not at all."""
+        from obspy_dispersion.io.spectra import write_cross_spectra
+
+        write_cross_spectra(self, path)
+
+    def plot(self, component: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the correlations against distance, and return the axes."""
+        from obspy_dispersion.plotting.correlations import plot_correlations
+
+        return plot_correlations(self, choose("component", component or self.components[0], GROUPS), ax)
 
     def _index(self, station: int | str) -> int:
         if not isinstance(station, str):

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,15 +28,16 @@ from obspy_dispersion.prepare.survey import (
 )
 from obspy_dispersion.spectra.calibration import Calibration, as_calibration
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+from obspy_dispersion.spectra.memory import require_memory
 from obspy_dispersion.spectra.plan import PLAN_OPTIONS, Plan, resolve_plan
 from obspy_dispersion.spectra.stack import Stack
 from obspy_dispersion.spectra.transform import transform
-from obspy_dispersion.spectra.weighting import apply_weights, band_weights, measure_levels
+from obspy_dispersion.spectra.weighting import apply_weights, band_weights, measure_levels, normalise
 
 logger = logging.getLogger(__name__)
 
 ENGINE_OPTIONS = (*PLAN_OPTIONS, *RECORD_OPTIONS)
-STACK_OPTIONS = (*ENGINE_OPTIONS, "fmin", "fmax", "wave", "progress")
+STACK_OPTIONS = (*ENGINE_OPTIONS, "fmin", "fmax", "wave", "component", "progress")
 
 
 def cross_spectra(stream: Stream, inventory: Inventory | None = None, **options: Any) -> CrossSpectra:
@@ -47,7 +48,8 @@ def cross_spectra(stream: Stream, inventory: Inventory | None = None, **options:
     Incoherent channels are kept: the estimators judge them.
 
     Options: `wave="love"` adds the horizontals; `fmin`, `fmax`, `window_length`, `overlap`, `taper`,
-    `weighting`, `screen`, `block_length`, `starttime`, `endtime`, `response`, `calibration`, `progress`.
+    `weighting`, `normalization`, `screen`, `block_length`, `starttime`, `endtime`, `response`, `calibration`,
+    `progress`.
 
     >>> import obspy_dispersion as od
     >>> stream, inventory = od.synthetic.noise(od.synthetic.ring(10, 3), 300, seconds=300)
@@ -63,7 +65,12 @@ def cross_spectra(stream: Stream, inventory: Inventory | None = None, **options:
 def noise_survey(stream: Stream, inventory: Inventory | None, options: Options, *, strict: bool = True) -> Survey:
     """Unless `strict`, a channel with NaNs or no position is left out, and too few stations are no error."""
     channels = read_channels(stream, inventory, options)
-    survey = select_instruments(channels, "ZNE" if options.get("wave") == "love" else "Z")
+    horizontal = options.get("wave") == "love" or options.get("component") in ("RR", "TT")
+    surveys = (select_instruments(channels, wanted) for wanted in ("ZNE" if horizontal else "Z", "NE", "N", "E"))
+    # Horizontals alone serve only where there is no vertical at all.
+    survey = next(surveys)
+    if not select_instruments(channels, "Z").instruments:
+        survey = next((other for other in surveys if len(other.instruments) >= 2), survey)
     check_positions(survey, strict=strict)
     check_samples(survey, strict=strict)
     settle_corrections(survey, options)
@@ -88,13 +95,12 @@ def settle_corrections(survey: Survey, options: Options) -> None:
     survey.equalization = f"{survey.equalization}, then huddle test" if calibration.equalized else "huddle test"
 
 
-def plan_survey(survey: Survey, options: Options, aperture: float | None = None) -> Plan:
+def plan_survey(survey: Survey, options: Options, distance: Array | None = None) -> Plan:
     """Windows are sized for the time that a typical station has in common with the others."""
     seconds = float(np.median([min(channel.seconds for channel in item.channels) for item in survey.instruments]))
     return resolve_plan(
         options,
-        aperture=separations(survey.sensors)[0].max() if aperture is None else aperture,
-        stations=len(survey.instruments),
+        distance=separations(survey.sensors)[0] if distance is None else distance,
         seconds=seconds,
         highest=check_band(survey.channels, options),
     )
@@ -149,6 +155,9 @@ def stack_windows(survey: Survey, plan: Plan, options: Options, start: int, end:
     blocks = np.unique(np.concatenate([np.unique(plan.block_of(starts)) for starts in spans]))
     parts = [_groups(instrument) for instrument in instruments]
     shared = plan.weighting in ("common", "none")
+    require_memory(
+        plan, blocks.size, max(starts.size for starts in spans), [len(group) * len(parts) for group in parts[0]], shared
+    )
     stacks = {group: Stack.zeros(blocks.size, size, len(group) * len(parts), shared) for group in parts[0]}
     tally = _Tally(np.zeros((len(parts), size), int), np.zeros(len(parts), int))
     for starts in with_progress(spans, "cross-spectra", options.get("progress", False)):
@@ -202,6 +211,12 @@ def _weighted_spectra(
     everyone = range(len(instruments))
     windows = in_threads(lambda index: transform(instruments[index], starts, plan, transfers[index]), everyone)
     levels = in_threads(lambda item: measure_levels(item, plan), windows)
+    if plan.normalization != "none":
+        windows = in_threads(lambda index: normalise(windows[index], levels[index].kept, plan), everyone)
+        levels = [
+            measure_levels(item, replace(plan, screen=False))._replace(leaky=level.leaky)
+            for item, level in zip(windows, levels, strict=True)
+        ]
     weights = band_weights(windows, levels, plan)
     in_threads(lambda index: apply_weights(windows[index].spectra, weights[index], plan), everyone)
     for index in everyone:

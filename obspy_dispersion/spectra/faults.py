@@ -12,7 +12,7 @@ from scipy import fft
 from scipy.special import j0
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.geometry import local_xy, separations
+from obspy_dispersion.core.geometry import heading, local_xy, separations
 from obspy_dispersion.core.robust import ratio
 from obspy_dispersion.core.scales import slowest_group_velocity
 from obspy_dispersion.spectra.cross_spectra import GROUPS, CrossSpectra
@@ -27,6 +27,7 @@ FIT_TOLERANCE = 0.2  # mean misfit of coherence past which the neighbours do not
 LEAST_BANDS = 4
 DEAD = 0.35  # coherence with the prediction, against what is expected, below which a sensor is dead
 TIMING_PHASE = 0.4  # radians rms; in trials, one-sided noise put sound sensors up to 0.3 off their prediction
+TRAVEL_MARGIN = 1.3
 MASKING_STATIONS = 6  # with so many, a second faulty sensor can be set aside and still leave enough
 LEAST_WINDOW_SHARE = 0.1
 
@@ -132,17 +133,21 @@ class _Judge:
             return Verdict(1.0, None)
         links = np.array([self._coherence(other, index) for other in near])
         share = (tested / tested.sum() / self.bins / np.maximum(explained, PREDICTABLE))[self.band]
-        # A sensor outside its neighbours is predicted for a place beside it, and the travel time from there is no
-        # fault.
-        offset = np.linalg.norm(
-            ratio(weights @ (self.xy[near] - self.xy[index]), weights.sum(axis=1, keepdims=True), 0), axis=1
-        )
         # Waves from one side fit too low a wavenumber, but then show it in their phase.
-        steepest = np.maximum(
-            wavenumber[:, 0], np.quantile(np.abs(coherence.imag) / among[first, second, None], 0.75, axis=0)
+        steepest = np.maximum(wavenumber[:, 0], np.max(np.abs(coherence.imag) / among[first, second, None], axis=0))
+        # The delay that a plane wave from the worst direction would leave between prediction and sensor is no fault.
+        offsets = (self.xy[near] - self.xy[index]) @ heading(np.arange(0, 180, 15)).T
+        missed = np.abs(
+            np.angle(np.sum(weights[..., None] * np.exp(1j * steepest[:, None, None] * offsets), axis=1))
+        ).max(axis=1)
+        omega = 2 * np.pi * self._band_mean(self.frequency) * tested
+        # A sensor outside its neighbours is predicted for a place beside it, which may be more than a cycle away.
+        beside = np.abs(ratio(np.sum(weights[..., None] * offsets, axis=1), weights.sum(axis=1, keepdims=True), 0)).max(
+            axis=1
         )
-        travel = np.median(
-            (np.maximum(2 * offset, reach.min()) * steepest / (2 * np.pi * self._band_mean(self.frequency)))[tested]
+        travel = max(
+            TRAVEL_MARGIN * (missed @ omega) / (omega @ omega),
+            2 * np.median((beside * steepest)[tested] / omega[tested]),
         )
         if near.size < 3:  # one pair does not show the wavenumber of a wave that crosses it
             travel = reach.min() / slowest_group_velocity(reach.min())

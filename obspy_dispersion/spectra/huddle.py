@@ -53,7 +53,9 @@ def huddle_calibration(
     survey.require(2, "a huddle test")
     for name, reason in survey.rejected.items():
         warn(f"{name} is not calibrated: {reason}")
-    plan = plan_survey(survey, options | {"weighting": "common", "fmin": options.get("fmin", 20 / HUDDLE_WINDOW)}, 0.0)
+    plan = plan_survey(
+        survey, options | {"weighting": "common", "fmin": options.get("fmin", 20 / HUDDLE_WINDOW)}, np.zeros((1, 1))
+    )
     plan = replace(plan, fmin=options.get("fmin", LEAST_BIN / plan.window_length))
     spectra = stack_survey(survey, plan, options)
     ordered = sorted(survey.channels, key=lambda channel: channel.id)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.signal import get_window
 
-from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.arrays import Array, freeze
 from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.core.options import Options
 from obspy_dispersion.core.scales import slowest_group_velocity
@@ -23,11 +24,12 @@ CROSSINGS_PER_WINDOW = 20  # a wave that takes 1/20 of a Hann window to cross th
 SHORTEST_WINDOW = 10.0  # s; ten cycles of 1 Hz, below which small arrays resolve nothing
 WINDOWS_PER_RECORD = 20
 LEAST_CYCLES = 10  # below this the taper smears a frequency by more than 6%
+MOST_WAVELENGTHS = 100
 SPAN_VALUES = 2**20  # spectral values of one channel that are held at a time
 ARRAY_APERTURE = 10e3  # m; a wider network does not share its bursts of noise
 ARRAY_STATIONS = 64
 
-PLAN_OPTIONS = ("window_length", "overlap", "taper", "block_length", "weighting", "screen")
+PLAN_OPTIONS = ("window_length", "overlap", "taper", "block_length", "weighting", "normalization", "screen")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Plan:
     fmax: float
     block_length: float
     weighting: str
+    normalization: str
     screen: bool
 
     @property
@@ -72,17 +75,26 @@ class Plan:
         return starts // round(self.block_length * NS) % BLOCKS
 
     def window(self, size: int) -> Array:
-        if isinstance(self.taper, str):
-            return get_window(self.taper, size)
-        return end_taper(size, self.taper * size) if self.taper else np.ones(size)
+        return _window(self.taper, size)
 
     def settings(self) -> dict[str, Any]:
         return asdict(self)
 
 
-def resolve_plan(options: Options, *, aperture: float, stations: int, seconds: float, highest: float) -> Plan:
-    """Fill in what `options` leaves open. `highest` is the top of the band that every channel records."""
-    fmax = options.get("fmax") or highest
+@lru_cache(maxsize=8)
+def _window(taper: str | float, size: int) -> Array:
+    if isinstance(taper, str):
+        return freeze(get_window(taper, size))
+    return freeze(end_taper(size, taper * size) if taper else np.ones(size))
+
+
+def resolve_plan(options: Options, *, distance: Array, seconds: float, highest: float) -> Plan:
+    """Fill in what `options` leaves open.
+
+    `distance` is the matrix of the stations' separations, and `highest` the top of the band that every channel records.
+    """
+    aperture, stations = float(distance.max()), len(distance)
+    fmax = options.get("fmax") or highest_useful(distance, highest)
     length = options.get("window_length") or _window_length(aperture, seconds, options.get("fmin"), highest)
     overlap = options.get("overlap", 0.5)
     step = length * (1 - overlap)
@@ -95,6 +107,7 @@ def resolve_plan(options: Options, *, aperture: float, stations: int, seconds: f
         fmax=fmax,
         block_length=options.get("block_length") or min(DAY, step * max(1, round(seconds / BLOCKS / step))),
         weighting=options.get("weighting", "common" if is_array else "octave"),
+        normalization=options.get("normalization", "none"),
         screen=options.get("screen", True),
     )
     if plan.frequency.size < 2:
@@ -103,6 +116,16 @@ def resolve_plan(options: Options, *, aperture: float, stations: int, seconds: f
             "Widen the band, or raise window_length"
         )
     return plan
+
+
+def highest_useful(distance: Array, highest: float) -> float:
+    """No coherence is left where even the closest pair is a hundred wavelengths long."""
+    closest = float(distance[distance > 0].min(initial=np.inf))
+    return (
+        min(highest, MOST_WAVELENGTHS * 1.5 * slowest_group_velocity(closest) / closest)
+        if closest < np.inf
+        else highest
+    )
 
 
 def _window_length(aperture: float, seconds: float, fmin: float | None, highest: float) -> float:

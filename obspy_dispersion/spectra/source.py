@@ -12,7 +12,7 @@ from obspy_dispersion.core.combine import Points, log_grid
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.errors import DispersionError, OptionError
 from obspy_dispersion.core.flags import Flag, flag_where
-from obspy_dispersion.core.geometry import local_xy
+from obspy_dispersion.core.geometry import local_xy, separations
 from obspy_dispersion.core.options import BAND_OPTIONS, Options, band_limits, only
 from obspy_dispersion.core.sensor import Sensor
 from obspy_dispersion.prepare.survey import check_band, require_stations
@@ -20,7 +20,7 @@ from obspy_dispersion.spectra.bands import HALF_WIDTH, band_weights
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.engine import ENGINE_OPTIONS, noise_survey, plan_survey, stack_survey
 from obspy_dispersion.spectra.faults import find_faults
-from obspy_dispersion.spectra.plan import LEAST_CYCLES
+from obspy_dispersion.spectra.plan import LEAST_CYCLES, highest_useful
 
 NOISE_OPTIONS = (*BAND_OPTIONS, *ENGINE_OPTIONS)
 LEAST_WINDOWS = 10  # with fewer, the jackknife's blocks hold a window or none
@@ -39,7 +39,7 @@ class NoiseField:
     def wave(self) -> str:
         return str(self.options.get("wave", "rayleigh"))
 
-    @property
+    @cached_property
     def sensors(self) -> list[Sensor]:
         return [self.spectra.stations[index] for index in self.sound]
 
@@ -103,7 +103,8 @@ def _stack(stream: Stream, inventory: Inventory | None, options: Options) -> tup
     survey = noise_survey(stream, inventory, options)
     highest = check_band(survey.channels, options)
     low, high = band_limits(options)
-    high = high or max(highest, low or 0)
+    useful = highest_useful(separations(survey.sensors)[0], highest)
+    high = high or (useful if 2 * (low or 0) <= useful else max(highest, low or 0))
     plan = plan_survey(survey, options | {"fmax": max(highest, high), "fmin": low and min(low, highest / 2)})
     resolved = min(LEAST_CYCLES / plan.window_length, high / 2)
     low, margin, leak = low or resolved, 1 + 2 * HALF_WIDTH, 2 / plan.window_length
@@ -135,7 +136,7 @@ def noise_field(data: Stream | CrossSpectra, inventory: Inventory | None, option
     else:
         spectra, options = _stack(data, inventory, options)
     faults = find_faults(spectra, spectra.components[0])
-    if options.get("wave") == "love":
+    if options.get("wave") == "love" and {"ZZ", "TT"} <= set(spectra.components):
         faults = find_faults(spectra, "TT") | faults
     sound = np.array([index for index in range(len(spectra.stations)) if index not in faults], int)
     rejected = dict(spectra.rejected) | {spectra.stations[index].id: reason for index, reason in faults.items()}

@@ -39,6 +39,9 @@ class Stack:
     power: Array  # (block, frequency, channel, channel or 1), float32
     count: Array  # (block, channel, channel)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Stack) and all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
     @staticmethod
     def shapes(blocks: int, frequencies: int, channels: int, shared: bool) -> list[tuple[tuple[int, ...], type]]:
         return [

@@ -15,6 +15,7 @@ from obspy_dispersion.prepare.response import Transfer
 from obspy_dispersion.prepare.segments import NS, Segment, cut, join
 from obspy_dispersion.spectra.plan import Plan
 
+LANES = 8  # SciPy transforms so many rows at once in SIMD, and any left over one by one at four times the cost
 BATCH_SAMPLES = 2**18  # windows are transformed in batches that stay in the processor's cache
 
 
@@ -79,7 +80,7 @@ def _fill(
     every = sliding_window_view(segment.data, size)
     steady = np.ptp(lateness) * segment.rate < 1e-4
     factor = (factor * np.exp(-2j * np.pi * frequency * lateness[0])).astype(np.complex64)
-    batch = max(4, BATCH_SAMPLES // size)
+    batch = LANES * max(1, BATCH_SAMPLES // size // LANES)
     buffer = np.empty((min(batch, first.size), size), np.float32)
     for begin in range(0, first.size, batch):
         rows = slice(begin, begin + batch)

@@ -9,17 +9,19 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 from scipy.ndimage import correlate1d, uniform_filter1d
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.robust import nanmedian, ratio
-from obspy_dispersion.spectra.plan import Plan
+from obspy_dispersion.spectra.plan import LEAST_CYCLES, Plan
 from obspy_dispersion.spectra.transform import Windows
 
 LEAST_BINS = 4  # in a third of an octave
 TRANSIENT_POWER = 25.0  # five times the usual amplitude; stationary noise stays under 5 times the usual power
 TRANSIENT_SHARE = 0.15  # of the bands; a narrower burst is only weighted down
 LEAKAGE_SHARE = 0.15  # a flat spectrum under no taper at all has 0.07
+OVERSAMPLING = 6  # samples to the shortest period, so that the harmonics of a square wave hardly alias
 LOBE_REACH = 200  # bins
 STEADY_AROUND, STEADY_WITHIN = 2.0, 8.0  # stationary noise stays under these multiples of its usual power
 
@@ -73,6 +75,25 @@ def _side_lobes(plan: Plan) -> Array:
     lobes = np.abs(np.fft.rfft(window, 2 * window.size)[1 : 2 * LOBE_REACH + 2 : 2]) ** 2
     lobes *= np.arange(lobes.size) > 2
     return np.concatenate([lobes[:0:-1], lobes]) / (2 * window.size * np.sum(window**2))
+
+
+def normalise(windows: Windows, kept: Array, plan: Plan) -> Windows:
+    """One-bit or running-mean normalisation of the equalized, band-limited motion.
+
+    Both horizontals are divided by their joint amplitude, so that they can still be rotated after stacking.
+    """
+    size = fft.next_fast_len(OVERSAMPLING * plan.bins.stop, real=True)
+    spectra, window = np.zeros_like(windows.spectra), plan.window(size).astype(np.float32)
+    resolved = plan.frequency * plan.window_length >= LEAST_CYCLES / 2  # drift would otherwise set every sign
+    # Half the longest period (Bensen et al. 2007), but well within the window.
+    width = max(1, round(size * min(0.5 / plan.bins.start, 0.05)))
+    for index in np.flatnonzero(kept):
+        motion = fft.irfft(np.pad(windows.spectra[:, index] * resolved, ((0, 0), (plan.bins.start, 0))), size)
+        amplitude = np.sqrt(np.sum(motion.astype(float) ** 2, axis=0))
+        if plan.normalization == "running-mean":
+            amplitude = uniform_filter1d(amplitude, width, mode="wrap")
+        spectra[:, index] = fft.rfft(ratio(motion, amplitude, 0) * window)[:, plan.bins] / size
+    return Windows(spectra, float(np.sign(windows.scale)), windows.present, kept)
 
 
 def band_weights(windows: Sequence[Windows], levels: Sequence[Levels], plan: Plan) -> list[Array]:

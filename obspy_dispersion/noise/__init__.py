@@ -1,0 +1,1 @@
+"""Phase velocity and Green's functions from the noise between two stations."""

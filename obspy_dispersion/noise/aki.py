@@ -1,0 +1,129 @@
+"""Phase velocity between two stations from Aki's spectrum."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from obspy import Inventory, Stream, Trace
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.errors import UnsuitableError
+from obspy_dispersion.core.flags import Flag, flag_where
+from obspy_dispersion.core.geometry import separations
+from obspy_dispersion.core.options import BAND_OPTIONS, Options, check_options, only
+from obspy_dispersion.noise.network import joint_branches
+from obspy_dispersion.noise.pair import Pair, read_pair
+from obspy_dispersion.noise.pair_curve import pair_curve
+from obspy_dispersion.picking.branches import Branches
+from obspy_dispersion.prepare.channels import as_stream
+from obspy_dispersion.prepare.correlation import Correlation, is_correlation, read_correlation
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+from obspy_dispersion.spectra.engine import ENGINE_OPTIONS
+from obspy_dispersion.spectra.source import NoiseField, noise_field
+
+FIT_OPTIONS = (*BAND_OPTIONS, "guide", "technique", "crossing_constraint", "smoothing")
+CORRELATION_OPTIONS = (*FIT_OPTIONS, "distance", "data_type")
+AKI_OPTIONS = (*FIT_OPTIONS, *ENGINE_OPTIONS, "component")
+ALIGNED = 20.0  # degrees; a lone horizontal this close to radial or transverse holds 88% of that motion's power
+
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+
+def aki(data: Stream | Trace | CrossSpectra, inventory: Inventory | None = None, **options: Any) -> DispersionCurve:
+    """Phase velocity from the real part of a pair's cross-spectrum, A·J0(ωr/c), or A·(J0 − J2) for RR and TT (Aki
+    1957).
+
+    `data` is a correlation Trace, or raw noise or CrossSpectra of two stations. `technique="waveform"` (the default)
+    is Menke's (2013) fit for c and A; `smoothing` overrides the curvature that it expects of ln c against ln f, and
+    `crossing_constraint=True` also draws it to the zero crossings. "zero-crossings" gives those alone (Ekström, Abers
+    and Webb 2009). The branch follows from the group delay, `vmin` and `vmax`, or `guide`; if undecided it is flagged.
+
+    >>> import obspy_dispersion as od
+    >>> data = od.synthetic.noise([(0, 0), (40, 0)], lambda f: 200 + 400 / f, seconds=3600)
+    >>> round(float(od.aki(*data).at(10)), -1)
+    240.0
+    """
+    if not isinstance(data, CrossSpectra) and (
+        options.get("data_type") == "correlation" or all(map(is_correlation, as_stream(data)))
+    ):
+        stream, options = as_stream(data), check_options("aki, for a correlation,", options, CORRELATION_OPTIONS)
+        if len(stream) > 1:
+            raise UnsuitableError(f"aki takes one correlation, not {len(stream)}. Use measure for a curve from each")
+        return pair_curves([correlation_pair(stream[0], options)])[0]
+    field = noise_field(data, inventory, check_options("aki", options, (*AKI_OPTIONS, "data_type")))
+    field.require(2, "aki")
+    if field.sound.size > 2:
+        raise UnsuitableError(
+            f'aki takes two stations, not {field.sound.size}. Use measure(..., method="aki") for every pair'
+        )
+    return pair_curves([fit_pair(field_pair(field, 0, 1))])[0]
+
+
+PairInput = tuple[Correlation, Options, dict[str, Any]]
+
+
+def fit_pair(source: PairInput) -> Pair:
+    """The pair fitted on its own best branch."""
+    pair = read_pair(*source)
+    return pair.fitted(pair.branches().cycles[0]) if pair.band.any() else pair
+
+
+def correlation_pair(trace: Trace, options: Options) -> Pair:
+    return fit_pair((read_correlation(trace, options), options | {"data_type": "correlation"}, {}))
+
+
+def field_pair(field: NoiseField, first: int, second: int) -> PairInput:
+    """`first` and `second` index the field's sound sensors."""
+    spectra, used = field.spectra, np.array([first, second])
+    component, wave, aligned = _component(field, used)
+    options = only(field.options, FIT_OPTIONS)
+    trace = spectra._correlation(int(field.sound[first]), int(field.sound[second]), component)
+    trace.stats.channel = component if component in ("ZZ", "RR", "TT") else "TT" if wave == "love" else "RR"
+    flags = field.record_flags(used) | flag_where(not aligned, Flag.GEOMETRY)
+    notes = [
+        f"Only the {component[0]} component was recorded; it is "
+        + (f"taken for {trace.stats.channel}." if aligned else "oblique to the path, and mixes both waves.")
+    ]
+    attributes = {
+        "starttime": spectra.starttime,
+        "endtime": spectra.endtime,
+        "rejected": field.rejected,
+        "left_out": spectra._left_out,
+        "notes": (*spectra.notes, *(notes if component in ("NN", "EE") else ())),
+        "settings": {name: value for name, value in spectra.settings.items() if name not in ("fmin", "fmax")}
+        | {"component": component},
+        "flags": partial(_nearest, field.frequency, flags),
+    }
+    return read_correlation(trace, {"wave": wave}), options, attributes
+
+
+def _nearest(known: Array, flags: Array, frequency: Array) -> Array:
+    return flags[np.abs(np.log(frequency[:, None] / known)).argmin(axis=1)]
+
+
+def _component(field: NoiseField, used: Array) -> tuple[str, str, bool]:
+    """The component to use, the wave that it records, and whether it records that one alone."""
+    held, wave = field.spectra.components, field.options.get("wave")
+    if held not in (("NN",), ("EE",)):
+        component = field.options.get("component", "TT" if wave == "love" else held[0])
+        return component, wave or ("love" if component == "TT" else "rayleigh"), True
+    azimuth = separations([field.sensors[index] for index in used])[1][0, 1] - (90 if held == ("EE",) else 0)
+    angle = np.degrees(np.arccos(abs(np.cos(np.radians(azimuth)))))
+    wave = wave or ("love" if angle > 45 else "rayleigh")
+    return held[0], wave, bool((90 - angle if wave == "love" else angle) <= ALIGNED)
+
+
+def pair_curves(pairs: Sequence[Pair], mapper: Mapper = map) -> list[DispersionCurve]:
+    """A curve for each pair, with the branches chosen jointly among the pairs of each wave."""
+    ranked: dict[int, Branches] = {}
+    for wave in {pair.correlation.wave for pair in pairs}:
+        alike = [index for index, pair in enumerate(pairs) if pair.fit is not None and pair.correlation.wave == wave]
+        ranked |= dict(zip(alike, joint_branches([pairs[index] for index in alike]), strict=True))
+    return list(mapper(_finish, [(pair, ranked.get(index)) for index, pair in enumerate(pairs)]))
+
+
+def _finish(item: tuple[Pair, Branches | None]) -> DispersionCurve:
+    pair, branches = item
+    return pair_curve(pair if branches is None else pair.fitted(branches.cycles[0]), branches)

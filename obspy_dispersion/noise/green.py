@@ -1,0 +1,67 @@
+"""Empirical Green's functions from noise correlations."""
+
+from typing import Any
+
+import numpy as np
+from obspy import Stream, Trace
+from scipy import fft
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.options import check_options, choose
+from obspy_dispersion.core.robust import ratio
+from obspy_dispersion.core.scales import FASTEST, slowest_group_velocity
+from obspy_dispersion.prepare.channels import as_stream
+from obspy_dispersion.prepare.correlation import Correlation, read_correlation, zero_lag
+from obspy_dispersion.prepare.equalize import new_trace
+from obspy_dispersion.prepare.segments import Segment
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+
+# G(t) − G(−t) is the correlation's spectrum times −iω, or divided by iω.
+RELATIONS = {"equipartition": 1, "equal-amplitude": -1}
+
+
+def green_function(
+    correlations: Stream | Trace | CrossSpectra, *, relation: str = "equipartition", **options: Any
+) -> Stream:
+    """The Green's function of each correlation C, up to a factor, from zero lag on (Tsai 2015).
+
+    With `relation="equipartition"` of the modes' energy, G(t) − G(−t) ∝ −dC/dt. With "equal-amplitude",
+    C ∝ d/dt of the same. The two share one phase. `side` is "symmetric" (the default), "causal" or "acausal".
+
+    `stats.snr` is the peak between the velocities `vmin` and `vmax` over the rms of later lags (NaN if there are none).
+    `stats.asymmetry` is (causal − acausal) / (causal + acausal) in energy there: 0 for even illumination.
+
+    >>> import obspy_dispersion as od
+    >>> spectra = od.cross_spectra(*od.synthetic.noise([(0, 0), (90, 0)], 300, back_azimuth=270, spread=40))
+    >>> green = od.green_function(spectra, side="causal")[0]
+    >>> round(green.times()[abs(green.data).argmax()].item(), 1), green.stats.asymmetry > 0.8
+    (0.3, True)
+    """
+    options = check_options("green_function", options, ("side", "vmin", "vmax", "distance"))
+    relation, side = choose("relation", relation, RELATIONS), options.get("side", "symmetric")
+    result = Stream()
+    for trace in correlations.to_stream() if isinstance(correlations, CrossSpectra) else as_stream(correlations):
+        correlation = read_correlation(trace, options)
+        greens = {name: _green(correlation, name, RELATIONS[relation]) for name in {side, "causal", "acausal"}}
+        segment = Segment(zero_lag(trace).ns, 1 / correlation.delta, greens[side])
+        green = new_trace(trace.stats, segment, f"obspy-dispersion: green_function({relation}::{side})")
+        # It is now the record of a source at the first station, and no longer a correlation.
+        green.stats.get("sac", {}).pop("kuser0", None)
+        green.stats.get("sac", {}).update({"b": 0.0, "o": 0.0})
+        distance, times = correlation.require_distance(), green.times()
+        late = times > distance / options.get("vmin", slowest_group_velocity(distance) / 2)
+        signal = ~late & (times >= distance / options.get("vmax", FASTEST))
+        noise = np.sqrt(ratio(np.sum(green.data[late] ** 2), late.sum()))
+        causal, acausal = (np.sum(greens[name][signal] ** 2) for name in ("causal", "acausal"))
+        green.stats.snr = float(ratio(np.abs(green.data[signal]).max(initial=0), noise))
+        green.stats.asymmetry = float(ratio(causal - acausal, causal + acausal))
+        result += green
+    return result
+
+
+def _green(correlation: Correlation, side: str, power: int) -> Array:
+    data = correlation.side(side)
+    spectrum = fft.rfft(data)
+    spectrum[0] = 0
+    spectrum[1:] *= -1j * (2 * np.pi * fft.rfftfreq(data.size, correlation.delta)[1:]) ** power
+    return fft.irfft(spectrum, data.size)[data.size // 2 :]

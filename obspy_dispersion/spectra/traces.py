@@ -1,0 +1,68 @@
+"""A pair's coherence as a correlation Trace with SAC headers."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from obspy import Trace, UTCDateTime
+from obspy.geodetics import kilometers2degrees
+from scipy import fft
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.geometry import separations
+from obspy_dispersion.core.sensor import Sensor
+from obspy_dispersion.picking.tapers import band_pass
+from obspy_dispersion.prepare.correlation import MARK
+
+SAMPLES_PER_PERIOD = 2.5  # of the highest frequency, which then lies at 80% of Nyquist
+EDGE = 1.1  # the band's ends are tapered over this ratio, or the correlation would ring
+REFERENCE_TIME = {"nzyear": 1970, "nzjday": 1, "nzhour": 0, "nzmin": 0, "nzsec": 0, "nzmsec": 0}
+
+
+def correlation_trace(
+    frequency: Array,
+    coherence: Array,
+    pair: tuple[Sensor, Sensor],
+    component: str,
+    windows: int,
+    settings: Mapping[str, Any],
+    max_lag: float | None,
+) -> Trace:
+    length = settings["window_length"]
+    bins = np.rint(frequency * length).astype(int)
+    half = fft.next_fast_len(int(np.ceil(SAMPLES_PER_PERIOD * bins[-1] / 2)), real=True)
+    edges = bins[0] - 1, bins[0] * EDGE + 1, bins[-1] / EDGE, bins[-1] + 1
+    values = fft.irfft(np.pad(coherence * band_pass(bins, *edges), (bins[0], 0)), 2 * half)
+    delta = length / (2 * half)
+    reach = half - 1 if max_lag is None else min(half - 1, round(max_lag / delta))
+    data = np.roll(values, reach)[: 2 * reach + 1].astype(np.float32)
+    distance, azimuth = separations(pair)
+    first, second = pair
+    header: dict[str, Any] = REFERENCE_TIME | {
+        "b": -reach * delta,
+        "o": 0.0,
+        "dist": distance[0, 1] / 1000,
+        "gcarc": kilometers2degrees(distance[0, 1] / 1000),
+        "az": azimuth[0, 1],
+        "baz": azimuth[1, 0],
+        "lcalda": False,
+        "kevnm": first.code,
+        "kuser0": MARK,
+        "user0": windows * length * (1 - settings["overlap"]) / 86400,  # days stacked, where AFTAN looks for them
+        "user1": windows,
+    }
+    if first.is_geographic and second.is_geographic:
+        header |= {"evla": first.latitude, "evlo": first.longitude, "stla": second.latitude, "stlo": second.longitude}
+        header |= {
+            name: sensor.elevation
+            for name, sensor in (("evel", first), ("stel", second))
+            if sensor.elevation is not None
+        }
+    network, *_, location, _ = second.id.split(".")
+    stats = {"network": network, "station": second.code, "location": location, "channel": component, "delta": delta}
+    return Trace(
+        data,
+        stats
+        | {"starttime": UTCDateTime(0) - reach * delta, "sac": header, "pair": [asdict(sensor) for sensor in pair]},
+    )
