@@ -8,14 +8,20 @@ from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.curveset import CurveSet
 from obspy_dispersion.core.errors import DispersionError, DispersionWarning
 from obspy_dispersion.core.flags import Flag
+from obspy_dispersion.core.model import VelocityModel
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.dispatch.measure import measure
 from obspy_dispersion.earthquake.tripartite import tripartite
 from obspy_dispersion.earthquake.two_station import two_station
 from obspy_dispersion.group.ftan import ftan
 from obspy_dispersion.group.ifa import ifa
+from obspy_dispersion.inversion.forward import forward
+from obspy_dispersion.inversion.invert import invert
+from obspy_dispersion.inversion.result import Inversion
 from obspy_dispersion.io.calibration import read_calibration
 from obspy_dispersion.io.curves import read_curves
+from obspy_dispersion.io.inversion import read_inversion
+from obspy_dispersion.io.models import read_model
 from obspy_dispersion.io.spectra import read_cross_spectra
 from obspy_dispersion.microtremor.cca import cca
 from obspy_dispersion.microtremor.esac import esac
@@ -42,21 +48,27 @@ __all__ = [
     "DispersionError",
     "DispersionWarning",
     "Flag",
+    "Inversion",
+    "VelocityModel",
     "aki",
     "cca",
     "cross_spectra",
     "equalize",
     "esac",
     "fk",
+    "forward",
     "ftan",
     "green_function",
     "huddle_calibration",
     "ifa",
+    "invert",
     "measure",
     "project",
     "read_calibration",
     "read_cross_spectra",
     "read_curves",
+    "read_inversion",
+    "read_model",
     "rotate",
     "spac",
     "synthetic",

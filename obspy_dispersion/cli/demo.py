@@ -1,6 +1,7 @@
 """Write a synthetic survey, measure it, and compare the result with the truth."""
 
 from argparse import ArgumentParser, Namespace
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,12 @@ from obspy_dispersion.cli.inputs import read_stations, read_waveforms
 from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.io.files import atomic
+from obspy_dispersion.plotting.profiles import draw_profile, plot_inversion, shown_depth
 from obspy_dispersion.plotting.style import REJECTED, save_figure
 from obspy_dispersion.plotting.summary import plot_summary
 
-# Rayleigh waves in 6 m of Vs = 160 m/s and 18 m of 280 m/s, over 600 m/s (Vp = 2 Vs, density 1900), by disba.
+SITE = od.VelocityModel([6, 18], [160, 280, 600], [320, 560, 1200], 1900)
+# Its Rayleigh curve, tabulated so that the demo needs no extra.
 SITE_FREQUENCY = (0.5, 1, 2, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 10, 12, 15, 20, 28, 40)
 SITE_VELOCITY = (547, 533, 502, 464, 442, 415, 374, 322, 286, 265, 242, 228, 205, 182, 163, 153, 150, 149)
 
@@ -57,3 +60,12 @@ def run(arguments: Namespace) -> None:
     save_figure(figure, folder / "summary.png")
     print(describe(curves, true_velocity))
     print(f"\nSaved {folder / 'curves.json'} and {folder / 'summary.png'}")
+    if find_spec("disba") is None:
+        print('For the Vs profile too, install the extra: pip install "obspy-dispersion[invert]"')
+        return
+    inversion = od.invert(curves, progress=not arguments.quiet)
+    figure = plot_inversion(inversion, on_screen=False)
+    draw_profile(figure.axes[0], SITE, shown_depth(inversion), c=REJECTED, ls="--", label="truth")
+    figure.axes[0].legend(fontsize=8)
+    save_figure(figure, folder / "profile.png")
+    print(f"\n{inversion}\nThe true Vs30 is {SITE.vs30:.0f} m/s.\n\nSaved {folder / 'profile.png'}")

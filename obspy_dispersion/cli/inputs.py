@@ -11,8 +11,10 @@ from typing import Any
 import obspy
 from obspy import Catalog, Inventory, Stream
 
+import obspy_dispersion as od
 from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError
 from obspy_dispersion.core.work import with_progress
+from obspy_dispersion.io.files import read_start
 
 logger = logging.getLogger(__name__)
 
@@ -71,6 +73,20 @@ def read_event(name: str | None) -> Catalog | None:
     if not catalog:
         raise FormatError(f"{name}: holds no event")
     return catalog
+
+
+def read_result(path: str) -> od.CurveSet | od.VelocityModel | od.Inversion | od.CrossSpectra:
+    """Whatever of ours, or of the supported formats, the file holds."""
+    start = read_start(path, 4096).replace(b"\0", b"")
+    if start.startswith(b"PK"):
+        return od.read_cross_spectra(path)
+    if b"obspy-dispersion inversion" in start[:200]:
+        return od.read_inversion(path)
+    first = next(
+        (line.strip() for line in start.lstrip(b"\xef\xbb\xbf\xff\xfe").splitlines() if line.strip()[:1] not in b"#"),
+        b"",
+    )
+    return od.read_model(path) if first.isdigit() or first.upper().startswith(b"MODEL.") else od.read_curves(path)
 
 
 def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None] = ()) -> None:

@@ -8,11 +8,11 @@ import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
-from obspy_dispersion.cli import demo, huddle, measure, plot
+from obspy_dispersion.cli import convert, demo, huddle, invert, measure, plot
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.version import VERSION
 
-COMMANDS = {"demo": demo, "measure": measure, "huddle": huddle, "plot": plot}
+COMMANDS = {"demo": demo, "measure": measure, "invert": invert, "huddle": huddle, "convert": convert, "plot": plot}
 FAILED, INTERRUPTED = 1, 130
 PROGRAM = "obspy-dispersion"
 

@@ -10,6 +10,7 @@ from obspy_dispersion.cli.inputs import check_outputs, read_event, read_stations
 from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.options import CHECKS, only
 from obspy_dispersion.io.curves import format_for
+from obspy_dispersion.plotting.report import write_report
 from obspy_dispersion.plotting.style import figure_format
 
 FLAGS = (
@@ -58,6 +59,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--settings", metavar="FILE", help="repeat the run of a result saved as JSON")
     parser.add_argument("--output", metavar="FILE", help="save the curves; the suffix chooses the format")
     parser.add_argument("--plot", metavar="FILE", help="save the summary figure (.png, .pdf, .svg)")
+    parser.add_argument("--report", metavar="FILE", help="also invert, and save a self-contained HTML page")
 
 
 def saved_run(path: str) -> tuple[dict[str, Any], Origin | None]:
@@ -76,7 +78,8 @@ def saved_run(path: str) -> tuple[dict[str, Any], Origin | None]:
 
 def run(arguments: Namespace) -> None:
     check_outputs(
-        [arguments.output, arguments.plot], [*arguments.files, *(arguments.inventory or ()), arguments.calibration]
+        [arguments.output, arguments.plot, arguments.report],
+        [*arguments.files, *(arguments.inventory or ()), arguments.calibration],
     )
     if arguments.output:
         format_for(arguments.output, None)
@@ -94,3 +97,13 @@ def run(arguments: Namespace) -> None:
     if arguments.plot:
         curves.plot(arguments.plot)
     print(describe(curves))
+    if arguments.report:
+        _report(arguments.report, curves, progress)
+
+
+def _report(path: str, curves: od.CurveSet, progress: bool) -> None:
+    try:
+        inversion, remark = od.invert(curves, progress=progress), ""
+    except od.DispersionError as error:
+        inversion, remark = None, f"There is no profile: {error}."
+    write_report(path, curves, inversion, remark)

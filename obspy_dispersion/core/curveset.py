@@ -87,6 +87,20 @@ class CurveSet(Sequence[DispersionCurve]):
         redundant = len(self) > 1 and self[0].method in DERIVED_METHODS and self[1].method not in DERIVED_METHODS
         return average(self[1:] if redundant else self)
 
+    def _independent(self) -> "CurveSet":
+        """Without the other views of the same data that `measure` puts after its recommended curve."""
+        kept: list[DispersionCurve] = []
+        leads: dict[tuple[Any, ...], DispersionCurve] = {}
+        for curve in self:
+            lead = leads.setdefault(
+                (curve.wave, curve.kind, curve.mode, curve.settings.get("reason"), str(curve.event)), curve
+            )
+            summarises = (lead.method in (*DERIVED_METHODS, "tripartite") or lead.kind == "group") and lead.valid.any()
+            among = set(curve.stations) <= {*lead.stations, *lead.left_out} or lead.method == "average"
+            if not (summarises and among and curve.method != lead.method):
+                kept.append(curve)
+        return CurveSet(kept)
+
     def plot(self, outfile: str | PathLike[str] | None = None) -> "Figure":
         """A one-page summary of the curves and their evidence, saved to `outfile` if that is given."""
         from obspy_dispersion.plotting.summary import plot_summary

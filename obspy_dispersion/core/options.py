@@ -49,10 +49,10 @@ def _switch(option: str, value: Any) -> bool:
     return bool(value)
 
 
-def _frequencies(option: str, value: Any) -> tuple[float, ...]:
+def _ascending(option: str, value: Any) -> tuple[float, ...]:
     values = tuple(sorted({positive(f"each of {option}", item) for item in np.ravel(value).tolist()}))
     if not values:
-        raise OptionError(f"{option} is empty; give at least one, in Hz")
+        raise OptionError(f"{option} is empty; give at least one")
     return values
 
 
@@ -69,6 +69,29 @@ def _angle(option: str, value: Any) -> float:
     return float(value) % 360
 
 
+def _poisson(option: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) < 0.5:
+        raise OptionError(f"{option} must be from 0 to under 0.5, not {value!r}")
+    return float(value)
+
+
+def _bounds(option: str, value: Any) -> dict[str, Any]:
+    checks = {"vs": positive, "thickness": positive, "poisson": _poisson}
+    form = f"{option} maps vs, thickness or poisson to (low, high), or to one such pair for each layer"
+    if not isinstance(value, Mapping) or not value.keys() <= checks.keys():
+        raise OptionError(form)
+    bounds = {}
+    for name, given in value.items():
+        pairs = np.array(given, object)
+        if pairs.ndim not in (1, 2) or pairs.shape[-1] != 2:
+            raise OptionError(form)
+        pairs = np.reshape([checks[name](f"each bound of {name}", item) for item in pairs.flat], pairs.shape)
+        if np.any(np.diff(pairs) < 0):
+            raise OptionError(f"the bounds exclude every model: a low bound of {name} is above its high one")
+        bounds[name] = pairs.tolist()
+    return bounds
+
+
 def _one_of(*choices: str) -> Callable[[str, Any], str]:
     return lambda option, value: choose(option, value, choices)
 
@@ -80,7 +103,7 @@ def _checked_where_used(option: str, value: Any) -> Any:
 CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "fmin": positive,
     "fmax": positive,
-    "frequencies": _frequencies,
+    "frequencies": _ascending,
     "vmin": positive,
     "vmax": positive,
     "wave": _one_of(*WAVES),
@@ -116,6 +139,16 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "component": _one_of("ZZ", "RR", "TT", "NN", "EE"),
     "crossing_constraint": _switch,
     "smoothing": positive,
+    "seed": whole,
+    "layers": whole,
+    "iterations": whole,
+    "depths": _ascending,
+    "damping": positive,
+    "kernel": _one_of("power-law", "uniform"),
+    "poisson": _poisson,
+    "density": positive,
+    "reference_depth": positive,
+    "bounds": _bounds,
 }
 
 BAND_OPTIONS = ("fmin", "fmax", "frequencies", "vmin", "vmax", "wave", "progress")

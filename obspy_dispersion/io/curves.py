@@ -1,6 +1,8 @@
 """Choose the format of a file of curves."""
 
+import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,13 +10,18 @@ from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.curveset import CurveSet
 from obspy_dispersion.core.errors import FormatError
 from obspy_dispersion.core.options import choose
-from obspy_dispersion.io.curve_csv import from_csv, to_csv
+from obspy_dispersion.io.curve_csv import curve_table, from_csv, to_csv
 from obspy_dispersion.io.curve_json import from_json, to_json
+from obspy_dispersion.io.dinver import UNPACKED_LIMIT, from_target, to_target
 from obspy_dispersion.io.document import SIZE_LIMIT
 from obspy_dispersion.io.files import MEGABYTE, PathName, name_of, parsing, read_bytes, read_start, write_bytes
+from obspy_dispersion.io.geopsy import from_geopsy, is_geopsy, to_geopsy
+from obspy_dispersion.io.surf96 import from_surf96, to_surf96
+from obspy_dispersion.io.swprepost import DESCRIPTION, from_swprepost, to_swprepost
 from obspy_dispersion.io.text import decode
 from obspy_dispersion.io.tomography import to_tomography
 
+GZIP = b"\x1f\x8b"
 TABLE_LIMIT = 256 * MEGABYTE
 
 
@@ -28,6 +35,11 @@ class Format(NamedTuple):
 FORMATS = {
     "json": Format((".json",), to_json, from_json, SIZE_LIMIT),
     "csv": Format((".csv",), to_csv, from_csv),
+    "target": Format((".target",), to_target, from_target, UNPACKED_LIMIT),
+    "target2": Format((), partial(to_target, version=2), from_target, UNPACKED_LIMIT),
+    "geopsy": Format((".txt",), to_geopsy, from_geopsy),
+    "surf96": Format((".disp", ".surf96", ".dsp"), to_surf96, from_surf96),
+    "swprepost": Format((), to_swprepost, from_swprepost),
     "tomography": Format((), to_tomography, from_csv),
 }
 
@@ -49,8 +61,21 @@ def write_curves(curves: Sequence[DispersionCurve], path: PathName, format: str 
 
 
 def _recognise(path: PathName) -> str:
-    text = decode(read_start(path, 2**14), name_of(path))
-    return "json" if text.lstrip().startswith(("{", "[")) else "csv"
+    start = read_start(path, 2**16)
+    if start.startswith(GZIP):
+        return "target"
+    text = decode(start, name_of(path))
+    if re.match(r"\s*(\{|\[\s*[\[{\]])", text):
+        return "json"
+    if re.search(r"^\s*SURF96\s", text, re.M | re.I):
+        return "surf96"
+    if DESCRIPTION.search(text):
+        return "swprepost"
+    return (
+        "geopsy"
+        if is_geopsy(curve_table(text.rpartition("\n")[0].encode() if len(start) == 2**16 else start, name_of(path)))
+        else "csv"
+    )
 
 
 def read_curves(path: PathName, format: str | None = None) -> CurveSet:
@@ -62,6 +87,7 @@ def read_curves(path: PathName, format: str | None = None) -> CurveSet:
     >>> od.read_curves("curve.json")[0] == curve
     True
     """
-    entry = FORMATS[_recognise(path) if format is None else choose("format", format, FORMATS)]
+    format = format and choose("format", format, FORMATS)
     with parsing(path, "a file of dispersion curves"):
+        entry = FORMATS[format or _recognise(path)]
         return CurveSet(entry.read(read_bytes(path, entry.size_limit), name_of(path)))

@@ -1,0 +1,68 @@
+"""Very fast simulated annealing with downhill simplex steps (VFSA-DHSM), on the exact forward problem."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.options import Options
+from obspy_dispersion.core.work import cores, in_threads, with_progress
+from obspy_dispersion.inversion.refine import RIVAL_MARGIN, Local, sample_around
+from obspy_dispersion.inversion.result import Solution
+from obspy_dispersion.inversion.space import Space, layer_count, make_space
+from obspy_dispersion.inversion.target import Target
+
+CHAINS = 8  # fixed, so that the result does not depend on the number of cores
+STEPS_PER_UNKNOWN = 120
+ROUNDS = 4  # of annealing, each followed by the simplex
+FINAL_TEMPERATURE = 1e-4
+
+
+def _chain(space: Space, seed: np.random.SeedSequence, steps: int) -> Local:
+    generator, size = np.random.default_rng(seed), space.size
+    trials = generator.random((20, size))
+    trials[:, : space.layers + 1].sort(axis=1)  # ground mostly stiffens with depth; the moves may undo that
+    point = best = min(trials, key=space.cost)
+    cost = least = space.cost(point)
+    for step in range(1, steps + 1):
+        # Ingber's schedule T = exp(−c k^(1/D)) and his long-tailed moves, on a few unknowns at a time.
+        temperature = FINAL_TEMPERATURE ** ((step / steps) ** (1 / 2))
+        u = 2 * generator.random(size) - 1
+        move = np.sign(u) * temperature * ((1 + 1 / temperature) ** np.abs(u) - 1) * (generator.random(size) < 3 / size)
+        trial = 1 - np.abs(1 - np.abs(point + move))
+        if (new := space.cost(trial)) < cost * np.exp(temperature * generator.exponential()):
+            point, cost = trial, new
+        if cost < least:
+            best, least = point, cost
+        if step % (steps // ROUNDS) == 0:
+            best, least = point, cost = _simplex(space, best, steps // ROUNDS)
+    data = space.data_residuals(best, thorough=True)
+    return Local(space, best, float(data @ data), float(data @ data + np.sum(space.prior_residuals(best) ** 2)))
+
+
+def _simplex(space: Space, start: Array, evaluations: int) -> tuple[Array, float]:
+    corners = np.vstack([start, start + np.diag(np.where(start > 0.5, -0.05, 0.05))])
+    settings = {"maxfev": evaluations, "adaptive": True, "initial_simplex": corners}
+    fit = minimize(space.cost, start, method="Nelder-Mead", bounds=[(0, 1)] * start.size, options=settings)
+    return fit.x, float(fit.fun)
+
+
+def anneal(target: Target, options: Options) -> Solution:
+    top, bottom = target.depth_range
+    layers = layer_count(options) or int(
+        np.clip(min(round(np.log2(bottom / top)) - 1, target.velocity.size // 3), 1, 4)
+    )
+    space = make_space(target, layers, options)
+    steps = max(ROUNDS, options.get("iterations", STEPS_PER_UNKNOWN * space.size))
+    *seeds, last = np.random.SeedSequence(options.get("seed", 0)).spawn(CHAINS + 1)
+    batches = [seeds[first : first + cores()] for first in range(0, CHAINS, cores())]
+    shown = with_progress(batches, "annealing", options.get("progress", False))
+    found = [local for batch in shown for local in in_threads(lambda seed: _chain(space, seed, steps), batch)]
+    best = min(found, key=lambda local: local.cost)
+    rivals = [
+        local._replace(point=np.clip(local.point, 1e-3, 1 - 1e-3))
+        for local in found
+        if local.cost < best.cost + RIVAL_MARGIN
+    ]
+    ensemble = sample_around(rivals, best, np.random.default_rng(last))
+    predicted = target.predict(space.arrays(best.point), thorough=True)
+    return Solution(target, space.model(best.point), ensemble, predicted, {"layers": layers, "iterations": steps})

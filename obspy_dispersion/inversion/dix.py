@@ -1,0 +1,156 @@
+"""The Dix-type inversion: c² = G β² is linear in the squared layer velocities (Haney and Tsai 2015)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.diagnostics import Diagnostics
+from obspy_dispersion.core.errors import DispersionError, OptionError
+from obspy_dispersion.core.model import VelocityModel, vp_over_vs
+from obspy_dispersion.core.options import Options
+from obspy_dispersion.inversion.result import Solution
+from obspy_dispersion.inversion.target import Target
+
+DIX_OPTIONS = ("layers", "depths", "damping", "kernel", "seed")
+# F(x) = Σ a exp(−b x), and the range of the exponent α of Vs ∝ z^α over which each kernel is good.
+KERNELS = {
+    ("rayleigh", "power-law"): (
+        (-131.60, 6.9595, 274.10, -12.233, -185.38, 1.7184, -143.57, 344.66, 4.8068, -160.68),
+        (1.8362, 1.7556, 1.7380, 1.6859, 1.6750, 1.6574, 1.6398, 1.6053, 1.5877, 1.5356),
+        (0.2, 0.45),
+    ),
+    ("rayleigh", "uniform"): ((-2.8453, 6.3094, -4.3094), (1.6950, 1.2408, 0.7866), (-0.05, 0.2)),
+    ("love", "power-law"): ((-1.7225,), (1.7,), (0.2, 0.5)),
+}
+POISSON = {"power-law": 0.3, "uniform": 0.25}
+KERNEL_ERROR = 0.02  # relative, within a kernel's range
+LAYERS_PER_OCTAVE = 3  # of depth
+PRIOR_SPREADS = np.geomspace(0.02, 2, 21)  # of β² about the profile that the wavelengths suggest
+MEMBERS = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DixDiagnostics(Diagnostics):
+    kernel: Array  # G, (point, layer)
+    resolution: Array  # (layer, layer), of β²
+    exponent: float  # α of the power law that the curve's slope suggests
+
+
+def exponent_of(curve: DispersionCurve) -> float:
+    """c ∝ k^(−α)."""
+    if np.ptp(curve.wavelength) < 1e-9:
+        return 0.0
+    return float(np.polyfit(np.log(curve.wavelength), np.log(curve.velocity), 1)[0])
+
+
+def kernel_matrix(target: Target, depths: Array, name: str) -> Array:
+    """`depths` are the interfaces."""
+    rows = []
+    for part in target.parts:
+        a, b, _ = KERNELS.get((part.wave, name), KERNELS["love", "power-law"])
+        kz = np.outer(2 * np.pi / part.wavelength, np.append(0, depths))
+        rows.append(np.diff(np.exp(-kz[..., None] * b) @ a, append=0))
+    return np.vstack(rows)
+
+
+def rough_profile(target: Target, depth: Array) -> Array:
+    """Vs is about 1.1 c at a third of the wavelength."""
+    wavelength, velocity = target.fundamental
+    return 1.1 * np.interp(np.log(3 * depth), np.log(wavelength), velocity)
+
+
+def dix(target: Target, options: Options) -> Solution:
+    target = target.only(("phase",), "dix")
+    exponent = exponent_of(max(target.parts, key=len))
+    name = options.get("kernel", "power-law" if exponent >= KERNELS["rayleigh", "uniform"][2][1] else "uniform")
+    cautions = []
+    for part in target.parts:
+        low, high = KERNELS.get((part.wave, name), KERNELS["love", "power-law"])[2]
+        if not low <= (own := exponent_of(part)) <= high:
+            cautions.append(
+                f"The {part.wave.capitalize()} curve's slope (α = {own:.2f}) is outside the Dix kernel's range of "
+                f"{low:g} to "
+                f"{high:g}, so the profile may be 10% off or more."
+            )
+    generator = np.random.default_rng(options.get("seed", 0))
+    error = 2 * np.hypot(target.error, KERNEL_ERROR) * target.velocity**2
+    # The first is the data themselves.
+    draws = target.velocity[:, None] ** 2 + error[:, None] * generator.standard_normal((error.size, MEMBERS + 1)) * (
+        np.arange(MEMBERS + 1) > 0
+    )
+    if options.get("layers") == 1 and "depths" not in options:
+        depths, squares, kernel, resolution = _one_layer(target, name, draws, error)
+    else:
+        interfaces = _interfaces(target, options)
+        kernel = kernel_matrix(target, interfaces, name)
+        if "damping" in options:
+            operator = np.linalg.solve(kernel.T @ kernel + options["damping"] * np.eye(kernel.shape[1]), kernel.T)
+            squares = operator @ draws
+        else:
+            operator, squares = _regularised(target, interfaces, kernel, draws, error, generator)
+        depths, resolution = np.tile(interfaces, (MEMBERS + 1, 1)), operator @ kernel
+    if np.any(squares[:, 0] <= 0):
+        raise DispersionError(
+            f"the Dix inversion gives a negative squared velocity in layer {int(squares[:, 0].argmin()) + 1}. "
+            'Raise damping, use fewer layers, or use method="auto"'
+        )
+    models = [
+        VelocityModel(np.diff(depth, prepend=0), np.sqrt(square), np.sqrt(square) * vp_over_vs(POISSON[name]))
+        for depth, square in zip(depths, squares.T, strict=True)
+        if np.all(square > 0)
+    ]
+    predicted = np.sqrt(np.maximum(kernel @ squares[:, 0], 1e-6))
+    diagnostics = DixDiagnostics(kernel, resolution, exponent)
+    return Solution(target, models[0], models[1:], predicted, {"kernel": name}, diagnostics, tuple(cautions))
+
+
+def _interfaces(target: Target, options: Options) -> Array:
+    if "depths" in options:
+        if "layers" in options:
+            raise OptionError("give depths or layers, not both")
+        return np.array(options["depths"])
+    top, bottom = target.depth_range
+    count = options.get("layers") or int(np.clip(LAYERS_PER_OCTAVE * np.log2(2 * bottom / top), 4, 30))
+    return np.geomspace(top / 2, bottom, count)
+
+
+def _regularised(
+    target: Target, interfaces: Array, kernel: Array, draws: Array, error: Array, generator: np.random.Generator
+) -> tuple[Array, Array]:
+    """The operator from data to β², and β² for each draw.
+
+    The prior is a rough profile, smooth over a factor of two in depth. Its spread is the least that fits the data
+    within their errors, or the most that keeps every β² positive.
+    """
+    middle = np.append(interfaces - np.diff(interfaces, prepend=0) / 2, 1.5 * interfaces[-1])
+    prior = rough_profile(target, middle) ** 2
+    shape = np.exp(-np.abs(np.log2(middle[:, None] / middle))) * np.outer(prior, prior)
+    weighted, unexplained = kernel / error[:, None], (draws - (kernel @ prior)[:, None]) / error[:, None]
+    information, precision = weighted.T @ weighted, np.linalg.inv(shape)
+    spread = PRIOR_SPREADS[0]
+    for trial in PRIOR_SPREADS:
+        change = np.linalg.solve(information + precision / trial**2, weighted.T @ unexplained[:, 0])
+        if np.any(change < -0.75 * prior):
+            break
+        spread = trial
+        if np.mean((unexplained[:, 0] - weighted @ change) ** 2) < 0.25:
+            break
+    operator = np.linalg.solve(information + precision / spread**2, weighted.T)
+    wander = spread * np.linalg.cholesky(shape) @ generator.standard_normal((prior.size, draws.shape[1]))
+    wander[:, 0] = 0
+    return operator / error, prior[:, None] + wander + operator @ (unexplained - weighted @ wander)
+
+
+def _one_layer(target: Target, name: str, draws: Array, error: Array) -> tuple[Array, Array, Array, Array]:
+    """A search over the thickness, around a linear solve for the two velocities."""
+    top, bottom = target.depth_range
+    trials = np.geomspace(top / 2, 1.5 * bottom, 300)
+    cumulative = np.cumsum(kernel_matrix(target, trials, name), axis=1)
+    kernels = np.stack([cumulative[:, :-1], cumulative[:, -1:] - cumulative[:, :-1]], axis=2).swapaxes(0, 1)
+    weighted, data = kernels / error[:, None], draws / error[:, None]
+    squares = np.linalg.pinv(weighted) @ data
+    misfit = np.sum((data - weighted @ squares) ** 2, axis=1) + 1e12 * np.any(squares <= 0, axis=1)
+    best = misfit.argmin(axis=0)
+    return trials[best, None], squares[best, :, np.arange(best.size)].T, kernels[best[0]], np.eye(2)

@@ -1,0 +1,92 @@
+"""From curves to a Vs profile."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.errors import MissingExtraError, warn
+from obspy_dispersion.core.options import Options, check_options, choose, only
+from obspy_dispersion.core.version import VERSION
+from obspy_dispersion.inversion.anneal import anneal
+from obspy_dispersion.inversion.dix import DIX_OPTIONS, dix
+from obspy_dispersion.inversion.forward import disba
+from obspy_dispersion.inversion.power_law import POWER_LAW_OPTIONS, power_law
+from obspy_dispersion.inversion.refine import refine
+from obspy_dispersion.inversion.result import Inversion, Solution
+from obspy_dispersion.inversion.space import NO_ROOT, SPACE_OPTIONS
+from obspy_dispersion.inversion.target import Target, make_target
+
+METHODS: dict[str, tuple[Callable[[Target, Options], Solution], tuple[str, ...]]] = {
+    "auto": (refine, SPACE_OPTIONS),
+    "dix": (dix, DIX_OPTIONS),
+    "power-law": (power_law, POWER_LAW_OPTIONS),
+    "anneal": (anneal, (*SPACE_OPTIONS, "iterations")),
+}
+POOR_FIT = 2.0  # rms, in sigmas
+SITE_DEPTH = 30.0
+
+
+def invert(curves: DispersionCurve | Iterable[DispersionCurve], method: str = "auto", **options: Any) -> Inversion:
+    """A Vs profile with its uncertainty, from the valid points of one or several curves, with no starting model.
+
+    Points are weighted by sigma, with a floor of 1%. Of the curves that `measure` returns, the recommended one is used.
+
+    - "auto": from Dix's profile, least squares on the exact forward problem, for the simplest layering that fits.
+    - "anneal": a global search (VFSA-DHSM). Both take `layers`, `bounds`, `poisson` and `density`, and need disba.
+    - "dix": the linear c² = G β² of Haney and Tsai (2015). `layers=1` also finds the layer's thickness.
+      `depths`, `damping` and `kernel` override its choices.
+    - "power-law": Vs = β₀ (z/z₀)^α, with β₀ and α in `diagnostics`. It takes `poisson` and `reference_depth`.
+
+    >>> import numpy as np, obspy_dispersion as od
+    >>> site = od.VelocityModel([12], [200, 500])
+    >>> round(site.vs30), round(od.invert(od.forward(site, np.geomspace(3, 30, 20))).vs30, -1)
+    (312, 310.0)
+    """
+    method = choose("method", method, METHODS)
+    options = check_options(f"invert, by {method},", options, (*METHODS[method][1], "progress"))
+    target, cautions = make_target(curves), []
+    if method in ("auto", "anneal"):
+        try:
+            disba()
+        except MissingExtraError as error:
+            if method == "anneal":
+                raise
+            cautions.append(f"This is the approximate Dix model, often 10% off, because {error}")
+            method, options = "dix", only(options, ("layers", "seed"))
+    solution = METHODS[method][0](target, options)
+    target = solution.target
+    residuals = np.nan_to_num(np.log(solution.predicted / target.velocity) / target.error, nan=NO_ROOT)
+    misfit = float(np.sqrt(np.mean(residuals**2)))
+    cautions += [*solution.cautions, *_cautions(target, misfit)]
+    for caution in cautions:
+        warn(caution)
+    options.pop("progress", None)
+    return Inversion(
+        model=solution.model,
+        ensemble=tuple(solution.ensemble) or (solution.model,),
+        observed=target.observed,
+        predicted=target.curves(solution.predicted),
+        misfit=misfit,
+        depth_range=target.depth_range,
+        method=method,
+        settings={"seed": 0, **options, **solution.settings, "method": method, "version": VERSION},
+        notes=tuple(cautions),
+        diagnostics=solution.diagnostics,
+    )
+
+
+def _cautions(target: Target, misfit: float) -> list[str]:
+    (top, bottom), cautions = target.depth_range, []
+    if misfit > POOR_FIT:
+        cautions.append(
+            f"No model fits: the best misses by {misfit:.1f} sigma rms. Check the curves' modes, errors and bounds."
+        )
+    if bottom < SITE_DEPTH:
+        cautions.append(
+            f"Vs30 rests on depths that the curve does not reach: it resolves down to about {bottom:.3g} m."
+        )
+    if top > SITE_DEPTH / 2:
+        cautions.append(f"Vs30 rests on ground that the curve does not resolve: it averages over the top {top:.0f} m.")
+    return cautions

@@ -1,0 +1,137 @@
+"""Least squares on the exact forward problem, from Dix's profile, for the simplest layering that fits."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.diagnostics import Diagnostics
+from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.model import VelocityModel
+from obspy_dispersion.core.options import Options
+from obspy_dispersion.core.work import in_threads, with_progress
+from obspy_dispersion.inversion.dix import dix, rough_profile
+from obspy_dispersion.inversion.result import Solution
+from obspy_dispersion.inversion.space import Space, layer_count, make_space
+from obspy_dispersion.inversion.target import Target
+
+MOST_LAYERS = 7
+STARTS = 10
+ITERATIONS = 25
+PATIENCE = 2  # more layers are tried until so many in a row bring no gain
+MEMBERS = 60
+DERIVATIVE_STEP = 1e-3  # in the unit cube; well above the noise of disba's roots
+RIVAL_MARGIN = 10.0  # in chi-squared; a local best that is closer than this seeds the ensemble too
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LayeringDiagnostics(Diagnostics):
+    layers: Array  # the counts tried
+    misfit: Array  # the best of each
+    criterion: Array  # Schwarz's: chi-squared plus ln N for each Vs and thickness; the least is chosen
+
+
+class Local(NamedTuple):
+    space: Space
+    point: Array
+    chi_squared: float
+    cost: float
+
+
+def descend(space: Space, start: Array, shift: Array | float = 0.0, iterations: int = ITERATIONS) -> Local:
+    """The nearest least-squares model. `shift` perturbs the data and the prior."""
+
+    def residuals(point: Array) -> Array:
+        return space.residuals(point) + shift
+
+    def jacobian(point: Array) -> Array:
+        steps = np.where(point > 0.5, -DERIVATIVE_STEP, DERIVATIVE_STEP) * (space.high > space.low)
+        here = residuals(point)
+        change = np.array([residuals(point + step) - here if step.any() else 0 * here for step in np.diag(steps)])
+        # A root that jumps to another mode is no slope.
+        return (np.where(np.abs(change) > 2, 0, change) / np.where(steps, steps, 1)[:, None]).T
+
+    fit = least_squares(residuals, start, jacobian, (0, 1), max_nfev=iterations, ftol=3e-3, xtol=1e-4, x_scale=0.1)
+    # The coarse root search can skip a mode; the fine one has the last word.
+    data = (
+        space.data_residuals(fit.x, thorough=True) + np.broadcast_to(shift, fit.fun.shape)[: space.target.velocity.size]
+    )
+    return Local(space, fit.x, float(data @ data), float(data @ data + np.sum(fit.fun[data.size :] ** 2)))
+
+
+def _starts(
+    space: Space, guide: VelocityModel | None, simpler: Local | None, generator: np.random.Generator
+) -> list[Array]:
+    target, count = space.target, space.layers
+    top, bottom = target.depth_range
+    starts = []
+    for index in range(STARTS):
+        place = (np.arange(count) + (0.5 if index == 0 else generator.random(count))) / count
+        depths = top * (bottom / top) ** place
+        middle = np.append(depths - np.diff(depths, prepend=0) / 2, 2 * depths[-1])
+        vs = guide.vs_at(middle) if guide is not None and index % 2 == 0 else rough_profile(target, middle)
+        vs = vs * np.exp(generator.normal(0, 0.15, vs.size) * (index > 1))
+        vs[-1] = max(vs.max(), 1.15 * target.velocity.max())
+        starts.append(space.point(depths, vs))
+    if simpler is not None:
+        # Each layer of the best simpler model split in two, and its half-space too.
+        model = simpler.space.model(simpler.point)
+        for cut in np.append(model.depth[:-1] + model.thickness[:-1] / 2, 2 * model.depth[-1]):
+            depths = np.sort(np.append(model.depth[1:], cut))
+            starts.append(space.point(depths, model.vs_at(np.append(0, depths) * 1.0001)))
+    return starts
+
+
+def _criterion(local: Local) -> float:
+    return local.chi_squared + (2 * local.space.layers + 1) * np.log(local.space.target.velocity.size)
+
+
+def refine(target: Target, options: Options) -> Solution:
+    generator, fixed = np.random.default_rng(options.get("seed", 0)), layer_count(options)
+    try:
+        guide = dix(target, {"layers": 1} if fixed == 1 else {}).model
+    except DispersionError:
+        guide = None
+    counts = [fixed] if fixed else range(1, int(np.clip(target.velocity.size // 2, 1, MOST_LAYERS)) + 1)
+    found: list[list[Local]] = []
+    for count in with_progress(counts, "layerings", options.get("progress", False)):
+        space = make_space(target, count, options)
+        starts = _starts(space, guide, found[-1][0] if found else None, generator)
+        found.append(sorted(in_threads(partial(descend, space), starts), key=lambda local: local.cost))
+        criteria = [_criterion(locals_[0]) for locals_ in found]
+        if len(found) - 1 - np.argmin(criteria) >= PATIENCE:
+            break
+    best = found[int(np.argmin(criteria))][0]
+    model, size = best.space.model(best.point), target.velocity.size
+    diagnostics = LayeringDiagnostics(
+        np.array([locals_[0].space.layers for locals_ in found]),
+        np.sqrt([locals_[0].chi_squared / size for locals_ in found]),
+        np.array(criteria),
+    )
+    rivals = [local for locals_ in found for local in locals_[:3] if local.cost < best.cost + RIVAL_MARGIN]
+    ensemble = sample_around(rivals, best, generator)
+    return Solution(
+        target, model, ensemble, target.predict(best.space.arrays(best.point), thorough=True), {}, diagnostics
+    )
+
+
+def sample_around(rivals: list[Local], best: Local, generator: np.random.Generator) -> list[VelocityModel]:
+    """Fits to data and priors redrawn within their errors, from every layering and local best that fits."""
+    size = best.space.target.velocity.size
+    scale = np.sqrt(max(1, best.chi_squared / size))
+    draws = []
+    for index in range(MEMBERS):
+        local = rivals[index % len(rivals)]
+        shift = generator.standard_normal(size + local.space.prior_residuals(local.point).size)
+        shift[:size] *= scale
+        shift[size : size + local.space.layers] = 0  # a shift there would push toward reversals
+        draws.append((local, shift))
+    members = in_threads(lambda draw: descend(draw[0].space, draw[0].point, draw[1], ITERATIONS // 3), draws)
+    misfits = np.array([np.sum(member.space.data_residuals(member.point, thorough=True) ** 2) for member in members])
+    limit = best.chi_squared + scale**2 * (RIVAL_MARGIN + 3 * best.space.size)
+    return [
+        member.space.model(member.point) for member, misfit in zip(members, misfits, strict=True) if misfit <= limit
+    ]

@@ -1,0 +1,79 @@
+"""What an inversion returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array, Frozen
+from obspy_dispersion.core.curveset import CurveSet
+from obspy_dispersion.core.diagnostics import Diagnostics
+from obspy_dispersion.core.model import VelocityModel
+from obspy_dispersion.inversion.target import Target
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Solution(NamedTuple):
+    """What each method finds."""
+
+    target: Target
+    model: VelocityModel
+    ensemble: Sequence[VelocityModel]
+    predicted: Array
+    settings: dict[str, Any]
+    diagnostics: Diagnostics | None = None
+    cautions: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inversion(Frozen):
+    """The best `model`, and an `ensemble` of models that fit within the errors.
+
+    `misfit` is the rms residual in standard errors, so about 1 is a fit. `depth_range` (m) is what the curve resolves.
+    `notes` holds the cautions that were also warned of.
+    """
+
+    model: VelocityModel
+    ensemble: tuple[VelocityModel, ...]
+    observed: CurveSet
+    predicted: CurveSet
+    misfit: float
+    depth_range: tuple[float, float]
+    method: str
+    settings: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
+    diagnostics: Any = None
+
+    @property
+    def vs30(self) -> float:
+        return self.model.vs30
+
+    @property
+    def vs30_interval(self) -> tuple[float, float]:
+        """The central 90% of the ensemble, widened if need be to hold the best model."""
+        low, high = np.quantile([model.vs30 for model in (self.model, *self.ensemble)], [0.05, 0.95], method="weibull")
+        return min(float(low), self.vs30), max(float(high), self.vs30)
+
+    def plot(self, outfile: str | PathLike[str] | None = None) -> "Figure":
+        """The ensemble against depth beside the fit, saved to `outfile` if that is given."""
+        from obspy_dispersion.plotting.profiles import plot_inversion
+
+        return plot_inversion(self, outfile)
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Save as versioned JSON, for `read_inversion`."""
+        from obspy_dispersion.io.inversion import write_inversion
+
+        write_inversion(self, path)
+
+    def __repr__(self) -> str:
+        (low, high), (top, bottom) = self.vs30_interval, self.depth_range
+        head = (
+            f"Inversion | {self.method} | misfit {self.misfit:.2f} | resolves {top:.1f} - {bottom:.0f} m | "
+            f"Vs30 {self.vs30:.0f} m/s (90%: {low:.0f} - {high:.0f})"
+        )
+        return "\n".join([head, repr(self.model), *self.notes])

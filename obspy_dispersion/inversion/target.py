@@ -1,0 +1,127 @@
+"""The points that an inversion fits."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.curveset import CurveSet
+from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.flags import commonest_flags
+from obspy_dispersion.inversion.forward import Layers, velocities
+
+LEAST_POINTS = 3
+MODEL_ERROR = 0.01  # relative; real ground is not flat, elastic and isotropic to better than this
+UNKNOWN_ERROR = 0.02  # relative, for a point with no sigma
+MOST_POINTS = 120  # of one wave, kind and mode; more are averaged in bins
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """`parts` hold the valid points alone, with the model's error in their sigma."""
+
+    observed: CurveSet
+    parts: tuple[DispersionCurve, ...]
+
+    def _joined(self, name: str) -> Array:
+        return np.concatenate([getattr(part, name) for part in self.parts])
+
+    @cached_property
+    def velocity(self) -> Array:
+        return self._joined("velocity")
+
+    @cached_property
+    def error(self) -> Array:
+        """Relative."""
+        return self._joined("sigma") / self.velocity
+
+    @cached_property
+    def fundamental(self) -> tuple[Array, Array]:
+        """Wavelengths, ascending, and phase velocities that the fundamental Rayleigh mode roughly has: for starts and
+        bounds."""
+        lowest = min((part.mode, part.kind != "phase") for part in self.parts)
+        parts = [part for part in self.parts if part.mode == lowest[0] and (part.kind == "phase" or lowest[1])]
+        frequency = np.concatenate([part.frequency for part in parts])
+        factors = [
+            (1.15 if part.kind == "group" else 1) / (1.1 if part.wave == "love" else 1) / (1 + 0.4 * part.mode)
+            for part in parts
+        ]
+        velocity = np.concatenate([factor * part.velocity for factor, part in zip(factors, parts, strict=True)])
+        order = np.argsort(velocity / frequency)
+        return (velocity / frequency)[order], velocity[order]
+
+    @property
+    def depth_range(self) -> tuple[float, float]:
+        """A wave senses the ground from about a third to a half of its wavelength."""
+        wavelength = self._joined("wavelength")
+        return float(wavelength.min() / 3), float(wavelength.max() / 2)
+
+    def predict(self, layers: Layers, *, thorough: bool = False) -> Array:
+        return np.concatenate(
+            [
+                velocities(layers, part.frequency, part.wave, part.kind, part.mode, thorough=thorough)
+                for part in self.parts
+            ]
+        )
+
+    def curves(self, values: Array) -> CurveSet:
+        """`values` for all points, as curves like the observed ones."""
+        pieces = np.split(values, np.cumsum([len(part) for part in self.parts])[:-1])
+        return CurveSet(
+            DispersionCurve(part.frequency, piece, kind=part.kind, wave=part.wave, mode=part.mode, method="predicted")
+            for part, piece in zip(self.parts, pieces, strict=True)
+        )
+
+    def only(self, kinds: tuple[str, ...], method: str) -> "Target":
+        """The fundamental modes of these kinds."""
+        parts = tuple(part for part in self.parts if part.mode == 0 and part.kind in kinds)
+        if sum(map(len, parts)) < LEAST_POINTS:
+            raise DispersionError(
+                f"{method} needs {LEAST_POINTS} valid points of the fundamental mode's {' or '.join(kinds)} velocity. "
+                'For other curves use method="auto", with the invert extra'
+            )
+        return Target(CurveSet(curve for curve in self.observed if curve.mode == 0 and curve.kind in kinds), parts)
+
+
+def _points(curves: list[DispersionCurve]) -> DispersionCurve:
+    frequency, velocity, sigma = (
+        np.concatenate([getattr(curve, name)[curve.valid] for curve in curves])
+        for name in ("frequency", "velocity", "sigma")
+    )
+    error = np.nan_to_num(sigma / velocity, nan=UNKNOWN_ERROR)
+    if frequency.size > MOST_POINTS:
+        edges = np.geomspace(frequency.min(), frequency.max(), MOST_POINTS // 2)
+        label = np.unique(np.digitize(frequency, edges), return_inverse=True)[1]
+        weight = 1 / (error**2 + MODEL_ERROR**2)
+        frequency, velocity, error = (
+            np.bincount(label, weight * values) / np.bincount(label, weight) for values in (frequency, velocity, error)
+        )
+    first = curves[0]
+    return replace(
+        DispersionCurve(frequency, velocity, np.hypot(error, MODEL_ERROR) * velocity),
+        kind=first.kind,
+        wave=first.wave,
+        mode=first.mode,
+    )
+
+
+def make_target(curves: DispersionCurve | Iterable[DispersionCurve]) -> Target:
+    if not isinstance(curves, DispersionCurve | Iterable) or isinstance(curves, str):
+        raise DispersionError("invert takes a DispersionCurve or several; read a file with read_curves")
+    given = CurveSet(curves)
+    groups: dict[tuple[str, str, int], list[DispersionCurve]] = {}
+    for curve in given._independent():
+        if curve.valid.any():
+            groups.setdefault((curve.wave, curve.kind, curve.mode), []).append(curve)
+    used = list(groups.values())
+    parts = tuple(map(_points, used))
+    if (count := sum(np.unique(part.frequency).size for part in parts)) < LEAST_POINTS:
+        flags = commonest_flags(np.concatenate([np.zeros(1, int), *(curve.flags for curve in given)]))
+        raise DispersionError(
+            f"too few valid points to invert: {count}, and at least {LEAST_POINTS} are needed."
+            + (f" The rest are flagged, mostly {' and '.join(flags)}" if flags else "")
+        )
+    return Target(CurveSet(curve for group in used for curve in group), parts)

@@ -1,0 +1,49 @@
+"""What the writers of other programs' formats share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.curveset import CurveSet
+from obspy_dispersion.core.errors import FormatError, warn
+
+ASSUMED_ERROR = 0.05  # relative, for a format that cannot say "unknown"
+
+
+def exportable(curves: Sequence[DispersionCurve], format: str) -> list[DispersionCurve]:
+    """The curves that have valid points, with no view of the same data twice: an inversion would count it twice."""
+    kept = [curve for curve in CurveSet(curves)._independent() if curve.valid.any()]
+    if not kept:
+        raise FormatError(
+            f"no point is valid, so there is nothing to write as {format}. JSON and CSV keep flagged points"
+        )
+    return kept
+
+
+def single(curves: Sequence[DispersionCurve], format: str) -> DispersionCurve:
+    kept = exportable(curves, format)
+    if len(kept) > 1:
+        raise FormatError(f"{format} holds one curve, and there are {len(kept)}. Write one of them, or their average()")
+    if kept[0].kind != "phase":
+        raise FormatError(f"{format} holds phase velocity only. Write group velocity as SURF96 or as a Dinver target")
+    return kept[0]
+
+
+def with_sigma(curve: DispersionCurve, format: str) -> DispersionCurve:
+    if not np.isnan(curve.sigma[curve.valid]).any():
+        return curve
+    warn(f"{format} cannot hold an unknown error, so {ASSUMED_ERROR:.0%} is written for it")
+    return replace(curve, sigma=np.where(np.isnan(curve.sigma), ASSUMED_ERROR * curve.velocity, curve.sigma))
+
+
+def to_factor(velocity: Array, sigma: Array) -> Array:
+    """Geopsy's log-normal factor S = ((1 + v) + 1 / (1 − v)) / 2, with v the coefficient of variation; 1 if unknown."""
+    variation = np.minimum(np.nan_to_num(sigma / velocity), 0.9)
+    return (1 + variation + 1 / (1 - variation)) / 2
+
+
+def from_factor(velocity: Array, factor: Array) -> Array:
+    return np.where(factor > 1, velocity * (factor - np.sqrt((factor - 1) ** 2 + 1)), np.nan)

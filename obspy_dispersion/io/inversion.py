@@ -1,0 +1,34 @@
+"""An inversion as versioned JSON."""
+
+from obspy_dispersion.core.curveset import CurveSet
+from obspy_dispersion.core.model import VelocityModel
+from obspy_dispersion.inversion.result import Inversion
+from obspy_dispersion.io.curve_json import encode_curve, restore_curve
+from obspy_dispersion.io.document import SIZE_LIMIT, dump, encode, load, numbers, restore
+from obspy_dispersion.io.files import PathName, name_of, parsing, read_bytes, write_bytes
+
+FORMAT_VERSION = 1
+CURVES = ("observed", "predicted")
+PLAIN = ("misfit", "depth_range", "method", "settings", "notes", "diagnostics")
+
+
+def write_inversion(inversion: Inversion, path: PathName) -> None:
+    best, *ensemble = (
+        {name: numbers(values) for name, values in model._contents().items()}
+        for model in (inversion.model, *inversion.ensemble)
+    )
+    body = {"vs30": inversion.vs30, "vs30_interval": inversion.vs30_interval, "model": best, "ensemble": ensemble}
+    body |= encode({name: getattr(inversion, name) for name in PLAIN})
+    body |= {name: list(map(encode_curve, getattr(inversion, name))) for name in CURVES}
+    write_bytes(path, dump("inversion", FORMAT_VERSION, body))
+
+
+def read_inversion(path: PathName) -> Inversion:
+    """The inversion that `Inversion.write` or `obspy-dispersion invert` saved."""
+    with parsing(path, "an inversion"):
+        document = load(read_bytes(path, SIZE_LIMIT), name_of(path), "inversion", FORMAT_VERSION)
+        best, *ensemble = (VelocityModel(**model) for model in (document["model"], *document["ensemble"]))
+        observed, predicted = (CurveSet(map(restore_curve, document[name])) for name in CURVES)
+        return Inversion(
+            best, tuple(ensemble), observed, predicted, **{name: restore(document[name]) for name in PLAIN}
+        )

@@ -1,0 +1,84 @@
+"""Layered models: Geopsy's text in SI, and Herrmann's model96 in km, km/s and g/cm³."""
+
+from pathlib import Path
+
+import numpy as np
+
+from obspy_dispersion.core.errors import FormatError, warn
+from obspy_dispersion.core.model import VelocityModel
+from obspy_dispersion.core.options import choose
+from obspy_dispersion.io.files import MEGABYTE, PathName, name_of, parsing, read_bytes, write_bytes
+from obspy_dispersion.io.text import decode, lines_of, parse_number
+
+SIZE_LIMIT = 256 * MEGABYTE
+SUFFIXES = {".mod": "model96", ".model96": "model96", ".txt": "geopsy", ".model": "geopsy"}
+MODEL96_HEADER = (
+    *("MODEL.01", "written by obspy-dispersion", "ISOTROPIC", "KGS", "FLAT EARTH", "1-D", "CONSTANT VELOCITY"),
+    *("LINE08", "LINE09", "LINE10", "LINE11", "H(KM) VP(KM/S) VS(KM/S) RHO(GM/CC) QP QS ETAP ETAS FREFP FREFS"),
+)
+
+
+def model_format(path: PathName, format: str | None) -> str:
+    if format is not None:
+        return choose("format", format, ("geopsy", "model96"))
+    if Path(path).suffix.lower() not in SUFFIXES:
+        raise FormatError(f"{path}: the suffix names no format of model. Use {', '.join(SUFFIXES)}, or give the format")
+    return SUFFIXES[Path(path).suffix.lower()]
+
+
+def write_model(model: VelocityModel, path: PathName, format: str | None = None) -> None:
+    layers = np.column_stack([model.thickness, model.vp, model.vs, model.density])
+    if model_format(path, format) == "geopsy":
+        # swprepost finds a model by this comment.
+        lines = [
+            "# Layered model 0: value=0",
+            str(len(layers)),
+            *(" ".join(f"{value:.10g}" for value in row) for row in layers),
+        ]
+    else:
+        lines = [
+            *MODEL96_HEADER,
+            *(" ".join(f"{value:.10g}" for value in row / 1000) + " 0 0 0 0 1 1" for row in layers),
+        ]
+    write_bytes(path, ("\n".join(lines) + "\n").encode())
+
+
+def _layer(line: str, number: int, name: str) -> list[float]:
+    values = [value for word in line.split()[:4] if (value := parse_number(word)) is not None]
+    if len(values) < 4:
+        raise FormatError(f"{name}, line {number}: expected thickness, Vp, Vs and density")
+    return values
+
+
+def _model96(lines: list[str], name: str) -> np.ndarray:
+    if (
+        len(lines) <= len(MODEL96_HEADER)
+        or not lines[2].upper().startswith("ISO")
+        or not lines[3].upper().startswith("KGS")
+    ):
+        raise FormatError(f"{name}: only an ISOTROPIC model96 in KGS units, with its 12 header lines, can be read")
+    if lines[4].upper().startswith("SPHERICAL"):
+        warn(f"{name} is a spherical model, and is taken as flat: past 50 s its curves are over 1% too slow")
+    numbered = list(enumerate(lines, start=1))[len(MODEL96_HEADER) :]
+    return 1000 * np.array([_layer(line, number, name) for number, line in numbered if line.strip()]).reshape(-1, 4)
+
+
+def _geopsy(lines: list[str], name: str) -> np.ndarray:
+    numbered = [(number, line) for number, line in enumerate(lines, start=1) if line.strip()[:1] not in "#"]
+    if not numbered or not numbered[0][1].strip().isdecimal():
+        raise FormatError(f"{name}: not a model. Geopsy's starts with its number of layers, and model96 with MODEL")
+    count = int(numbered[0][1])
+    if len(numbered) <= count:
+        raise FormatError(f"{name}: truncated; it announces {count} layers and holds {len(numbered) - 1}")
+    if len(numbered) > count + 1:
+        warn(f"{name} holds several models, and the first is read")
+    return np.array([_layer(line, number, name) for number, line in numbered[1 : count + 1]]).reshape(-1, 4)
+
+
+def read_model(path: PathName) -> VelocityModel:
+    """A model in Geopsy's format or in model96, which is recognised from the content. Attenuation is not kept."""
+    name = name_of(path)
+    with parsing(path, "a layered model"):
+        lines = lines_of(decode(read_bytes(path, SIZE_LIMIT), name))
+        thickness, vp, vs, density = (_model96 if lines[0].upper().startswith("MODEL") else _geopsy)(lines, name).T
+        return VelocityModel(thickness, vs, vp, density)
