@@ -4,6 +4,9 @@ Only the names in `__all__` are public.
 """
 
 from obspy_dispersion import synthetic
+from obspy_dispersion.archive.correlate import correlate_archive
+from obspy_dispersion.archive.events import measure_events
+from obspy_dispersion.archive.fetch import fetch
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.curveset import CurveSet
 from obspy_dispersion.core.errors import DispersionError, DispersionWarning
@@ -52,9 +55,11 @@ __all__ = [
     "VelocityModel",
     "aki",
     "cca",
+    "correlate_archive",
     "cross_spectra",
     "equalize",
     "esac",
+    "fetch",
     "fk",
     "forward",
     "ftan",
@@ -63,6 +68,7 @@ __all__ = [
     "ifa",
     "invert",
     "measure",
+    "measure_events",
     "project",
     "read_calibration",
     "read_cross_spectra",

@@ -210,6 +210,11 @@ def test_the_greens_function_has_the_analytic_phase(relation):
     assert abs(green.stats.asymmetry) < 1e-6
 
 
+def test_aki_refuses_a_greens_function_for_a_correlation():
+    with pytest.raises(od.DispersionError, match="quarter cycle"):
+        od.aki(od.green_function(correlation(300e3)), data_type="correlation")
+
+
 def test_the_sides_of_a_greens_function():
     trace = correlation(300e3)
     trace.data[:2000] /= 2

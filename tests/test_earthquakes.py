@@ -193,6 +193,18 @@ def test_a_reversed_sensor_among_few_gives_no_valid_point(count, size):
     assert not any(curve.valid.any() for curve in od.measure(stream, inventory, EVENT))
 
 
+def test_a_mistimed_station_is_found_among_five():
+    stream, inventory = earthquake(places(*NETWORK[:5]), crust)
+    stream[2].stats.starttime += 3
+    assert codes(od.tripartite(stream, inventory, EVENT).rejected) == {"S02"}
+
+
+def test_a_spike_in_the_train_is_mended():
+    stream, inventory = earthquake(places(*NETWORK[:2]), crust, sampling_rate=5)
+    stream[0].data[7500] = 300 * stream[0].data.max()
+    assert_matches(od.two_station(stream, inventory, EVENT), crust, BAND, error=0.002)
+
+
 def test_records_that_all_end_before_the_waves():
     stream, inventory = network()
     with pytest.raises(od.DispersionError, match="misses the surface waves"):

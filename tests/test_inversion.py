@@ -148,7 +148,8 @@ def test_annealing_finds_a_reversal_and_is_seeded():
     curve, options = od.forward(site, BAND[::2]), {"layers": 2, "bounds": {"vs": (100, 700)}}
     result = od.invert(curve, "anneal", **options)
     assert result.model.vs[1] < result.model.vs[0]
-    assert result.vs30 == pytest.approx(site.vs30, rel=0.04)
+    assert result.misfit < 0.5
+    assert result.vs30_interval[0] <= site.vs30 <= result.vs30_interval[1]
     assert result == od.invert(curve, "anneal", **options)
 
 

@@ -18,6 +18,8 @@ from obspy_dispersion.io.files import read_start
 
 logger = logging.getLogger(__name__)
 
+PARTIAL = 3  # the exit status of a job that finished without some of its data
+
 
 def _files(names: Sequence[str]) -> Iterator[Path]:
     """Folders and wildcards are expanded here, as Windows shells do not."""

@@ -8,11 +8,20 @@ import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
-from obspy_dispersion.cli import convert, demo, huddle, invert, measure, plot
+from obspy_dispersion.cli import convert, correlate, demo, fetch, huddle, invert, measure, plot
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.version import VERSION
 
-COMMANDS = {"demo": demo, "measure": measure, "invert": invert, "huddle": huddle, "convert": convert, "plot": plot}
+COMMANDS = {
+    "demo": demo,
+    "measure": measure,
+    "invert": invert,
+    "fetch": fetch,
+    "correlate": correlate,
+    "huddle": huddle,
+    "convert": convert,
+    "plot": plot,
+}
 FAILED, INTERRUPTED = 1, 130
 PROGRAM = "obspy-dispersion"
 

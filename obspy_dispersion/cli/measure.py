@@ -31,7 +31,9 @@ FLAGS = (
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="waveform files, folders or wildcards")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="waveform files, folders or wildcards; or cross-spectra (.npz)"
+    )
     parser.add_argument(
         "--inventory",
         nargs="+",
@@ -90,7 +92,12 @@ def run(arguments: Namespace) -> None:
     if arguments.calibration:
         options["calibration"] = od.read_calibration(arguments.calibration)
     progress = not arguments.quiet
-    stream, inventory = read_waveforms(arguments.files, progress), read_stations(arguments.inventory)
+    if len(arguments.files) == 1 and arguments.files[0].lower().endswith(".npz"):
+        stream = od.read_cross_spectra(arguments.files[0])
+        options = {name: value for name, value in options.items() if stream.settings.get(name) != value}
+    else:
+        stream = read_waveforms(arguments.files, progress)
+    inventory = read_stations(arguments.inventory)
     curves = od.measure(stream, inventory, read_event(arguments.event) or event, progress=progress, **options)
     if arguments.output:
         curves.write(arguments.output)

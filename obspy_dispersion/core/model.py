@@ -69,7 +69,7 @@ class VelocityModel(Frozen):
 
         def __init__(
             self, thickness: ArrayLike, vs: ArrayLike, vp: ArrayLike | None = None, density: ArrayLike | None = None
-        ): ...
+        ) -> None: ...
 
     @property
     def depth(self) -> Array:

@@ -63,10 +63,21 @@ def _time(option: str, value: Any) -> UTCDateTime:
         raise OptionError(f"{option} must be a time such as 2024-05-01T12:00:00, not {value!r}") from None
 
 
+def _codes(option: str, value: Any) -> str:
+    codes = [value] if isinstance(value, str) else value
+    if not isinstance(codes, list | tuple) or not all(isinstance(code, str) for code in codes):
+        raise OptionError(f"{option} must be codes as text, with commas or wildcards; not {value!r}")
+    return ",".join(codes)
+
+
 def _angle(option: str, value: Any) -> float:
+    return _degrees(option, value) % 360
+
+
+def _degrees(option: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
         raise OptionError(f"{option} must be an angle in degrees, not {value!r}")
-    return float(value) % 360
+    return float(value)
 
 
 def _poisson(option: str, value: Any) -> float:
@@ -149,6 +160,15 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "density": positive,
     "reference_depth": positive,
     "bounds": _bounds,
+    "executor": _checked_where_used,
+    "channel": _checked_where_used,
+    "cache": _checked_where_used,
+    "station_block": whole,
+    "retries": whole,
+    "backoff": positive,
+    **dict.fromkeys(("network", "station", "location"), _codes),
+    **dict.fromkeys(("latitude", "longitude", "minradius", "maxradius"), _degrees),
+    **dict.fromkeys(("minlatitude", "maxlatitude", "minlongitude", "maxlongitude"), _degrees),
 }
 
 BAND_OPTIONS = ("fmin", "fmax", "frequencies", "vmin", "vmax", "wave", "progress")

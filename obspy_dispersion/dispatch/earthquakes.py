@@ -1,13 +1,16 @@
 """Choose the pairs of a network that lie along the path, and run the earthquake estimators."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.combine import average
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.errors import UnsuitableError
+from obspy_dispersion.core.flags import Flag
 from obspy_dispersion.core.work import with_progress
-from obspy_dispersion.earthquake.tripartite import Arrival, solve_arrival
+from obspy_dispersion.earthquake.tripartite import LEAST_FAULT, Arrival, misfit_of, solve_arrival
 from obspy_dispersion.earthquake.two_station import GREAT_CIRCLE_ERROR, WIDEST_ANGLE, pair_angle, pair_curve
 from obspy_dispersion.prepare.train import Train
 
@@ -54,5 +57,9 @@ def earthquake_curves(train: Train, method: str) -> tuple[list[DispersionCurve],
         mean = average(_pair_curves(train, arrival))
     except UnsuitableError as error:
         return [arrival.curve], str(error)
+    residual = arrival.curve.diagnostics.residual
+    if len(residual) == 4 and not arrival.curve.valid.any() and misfit_of(residual) > LEAST_FAULT / 2:
+        remark = "The stations fit no single wavefront, and are too few to show which is at fault."
+        return [arrival.curve, replace(mean, flags=mean.flags | int(Flag.DISAGREEMENT))], remark
     # The recommended curve comes first, and one with no valid point is no recommendation.
     return ([arrival.curve, mean] if arrival.curve.valid.any() or not mean.valid.any() else [mean, arrival.curve]), ""

@@ -10,7 +10,7 @@ from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.geometry import separations
 from obspy_dispersion.core.options import Options
-from obspy_dispersion.core.work import with_progress
+from obspy_dispersion.core.work import map_on, with_progress
 from obspy_dispersion.dispatch.batch import attempt, fill_failures
 from obspy_dispersion.noise.aki import Mapper, correlation_pair, field_pair, fit_pair, pair_curves
 from obspy_dispersion.noise.pair import Pair
@@ -43,10 +43,11 @@ def _curves(
     return fill_failures([[next(curves)] if isinstance(result, Pair) else result for result in results], names)
 
 
-def network_curves(field: NoiseField, mapper: Mapper = map) -> list[DispersionCurve]:
+def network_curves(field: NoiseField) -> list[DispersionCurve]:
     field.require(2, "aki")
+    mapper = partial(map_on, field.options.get("executor"))
     pairs = np.transpose(np.triu_indices(field.sound.size, 1)).tolist()
-    results = mapper(partial(attempt, fit_pair), [field_pair(field, *pair) for pair in pairs])
+    results = mapper(partial(attempt, fit_pair), (field_pair(field, *pair) for pair in pairs))
     shown = with_progress(results, "pairs", field.options.get("progress", False), len(pairs))
     return _curves(list(shown), [[field.sensors[index].id for index in pair] for pair in pairs], mapper)
 

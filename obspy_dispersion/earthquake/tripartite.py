@@ -14,8 +14,8 @@ from obspy_dispersion.core.guide import guide_at
 from obspy_dispersion.core.options import check_options
 from obspy_dispersion.core.robust import SMOOTH_WIDTH, local_fit, nanmedian, ratio, roughness
 from obspy_dispersion.core.scales import CRUSTAL, FASTEST, SLOWEST
-from obspy_dispersion.earthquake.evidence import TrainDiagnostics, finish, phase_error, train_evidence
-from obspy_dispersion.earthquake.slowness import DEFLECTIONS, Solution, follow_slowness
+from obspy_dispersion.earthquake.evidence import LARGEST_ERROR, TrainDiagnostics, finish, phase_error, train_evidence
+from obspy_dispersion.earthquake.slowness import DEFLECTIONS, LEAST_SCATTER, Solution, follow_slowness
 from obspy_dispersion.picking.branches import IMPLAUSIBLE, ratio_cost
 from obspy_dispersion.prepare.records import TRANSIENT_OPTIONS
 from obspy_dispersion.prepare.train import Train, find_train
@@ -26,6 +26,7 @@ LARGEST_SCATTER = 0.6  # radians rms; past this the wave is not one front
 OUTLIER = 4.0  # times the other stations' typical residual...
 LEAST_FAULT = 0.15  # ...and at least this many radians, as ground alone shifts phase by a few degrees
 CURVATURE_STATIONS = 6
+MOST_ASTRAY = 0.25  # of the well-measured points
 # The range of c/U searched: in rock, in soil, and with no event, when U itself is rough.
 ROCK, SOIL, UNTIMED = (0.9, 1.5), (0.85, 3.0), (0.6, 3.0)
 
@@ -126,10 +127,30 @@ def _dissenter(solution: Solution, flags: Array, error: Array) -> dict[int, str]
     return {worst: f"its phase disagrees with the other stations' by {miss:.0f}° over the band: {cause}"}
 
 
+def misfit_of(residual: Array) -> float:
+    """The stations' rms residual in radians, typical of the band."""
+    return float(np.sqrt(nanmedian(np.mean(residual**2, axis=0))))
+
+
+def _odd_one_out(train: Train, solution: Solution) -> dict[int, str]:
+    """Among five, a fit spreads one station's fault over all. Only leaving each out in turn shows whose it is."""
+    count, whole = len(train.arrival), misfit_of(solution.residual)
+    if count != 5 or not whole > LEAST_FAULT / 2:
+        return {}
+    rests = [train.subset(np.delete(np.arange(count), station)) for station in range(count)]
+    if min(map(_thinness, rests)) < COLLINEAR:
+        return {}
+    misfit = np.array([misfit_of(_solve(rest)[0].residual) for rest in rests])
+    best, second = np.sort(misfit)[:2]
+    if not (OUTLIER * best < whole and 2 * best < second):
+        return {}
+    return {int(np.nanargmin(misfit)): "the others agree only without it: check its wiring, response and clock"}
+
+
 def solve_arrival(train: Train) -> Arrival:
     train.require(3, "tripartite")
     solution, amplitude, flags = _solve(train)
-    while reasons := _dissenter(solution, flags, phase_error(amplitude, train)):
+    while reasons := _dissenter(solution, flags, phase_error(amplitude, train)) or _odd_one_out(train, solution):
         train = train.without(reasons)
         solution, amplitude, flags = _solve(train)
     frequency, path = train.frequency, train.path
@@ -151,6 +172,13 @@ def solve_arrival(train: Train) -> Arrival:
     velocity = 2 * np.pi * frequency / wavenumber
     points = finish(train, velocity, error, _point_flags(train, solution, flags, error, deflection))
     valid = points.flags == 0
+    if len(path.along) == 3:
+        # An exact fit leaves no residual to show how far real stations' phases differ.
+        operator = np.linalg.inv(np.column_stack([path.along, path.across, np.ones(3)]))[:2]
+        # Stations well within a wavelength of each other share their ground, and differ less.
+        apart = np.minimum(wavenumber * max(np.ptp(path.along), np.ptp(path.across)) / np.pi, 1)
+        local = LEAST_SCATTER * apart * np.linalg.norm(radial @ operator, axis=1)
+        points = points._replace(sigma=np.hypot(points.sigma, local * velocity))
     swing = np.degrees(np.hypot(swing, roughness(frequency, deflection, valid)))
     evidence = train_evidence(train, amplitude, valid)
     curve = train.records.curve("tripartite", points, {}, back_azimuth=path.direction + np.degrees(deflection))
@@ -186,4 +214,6 @@ def _point_flags(train: Train, solution: Solution, flags: Array, error: Array, d
     steepness = local_fit(np.log(train.frequency), np.log(train.frequency / velocity), valid * 1.0, SMOOTH_WIDTH)[1]
     cost = ratio_cost(velocity[valid], velocity[valid] / np.maximum(steepness[valid], 0.1), error[valid] / SMOOTH_WIDTH)
     astray = (np.abs(deflection) > DEFLECTIONS[-1]) & np.isfinite(train.path.distance).all()
+    # A wrong phase turns the direction most at long periods, and spoils the shorter ones too.
+    astray |= np.mean(astray[valid & (error < LARGEST_ERROR)].tolist() or [False]) > MOST_ASTRAY
     return result | flag_where((np.median(cost) > IMPLAUSIBLE) | astray, Flag.DISAGREEMENT)

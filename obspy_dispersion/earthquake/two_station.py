@@ -83,6 +83,7 @@ def pair_curve(train: Train, deflection: Array | None = None, deflection_error: 
         raise UnsuitableError(
             f"{first} and {second} lie across the path: {angle:.0f}° from it, and at most {WIDEST_ANGLE:.0f}° can be "
             "projected. Use an event in line with them, or a third station and tripartite"
+            + "".join(f"\n  Left out {name}: {reason}" for name, reason in train.records.rejected.items())
         )
     along, across = (
         np.diff(part)[..., 0]

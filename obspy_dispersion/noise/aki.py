@@ -25,10 +25,10 @@ from obspy_dispersion.spectra.source import NoiseField, noise_field
 
 FIT_OPTIONS = (*BAND_OPTIONS, "guide", "technique", "crossing_constraint", "smoothing")
 CORRELATION_OPTIONS = (*FIT_OPTIONS, "distance", "data_type")
-AKI_OPTIONS = (*FIT_OPTIONS, *ENGINE_OPTIONS, "component")
+AKI_OPTIONS = (*FIT_OPTIONS, *ENGINE_OPTIONS, "component", "executor")
 ALIGNED = 20.0  # degrees; a lone horizontal this close to radial or transverse holds 88% of that motion's power
 
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 def aki(data: Stream | Trace | CrossSpectra, inventory: Inventory | None = None, **options: Any) -> DispersionCurve:
@@ -71,6 +71,10 @@ def fit_pair(source: PairInput) -> Pair:
 
 
 def correlation_pair(trace: Trace, options: Options) -> Pair:
+    if any("green_function(" in step for step in trace.stats.get("processing", ())):
+        raise UnsuitableError(
+            f"{trace.id} is a Green's function, a quarter cycle from its correlation. Give aki the correlation itself"
+        )
     return fit_pair((read_correlation(trace, options), options | {"data_type": "correlation"}, {}))
 
 

@@ -21,7 +21,7 @@ from obspy_dispersion.picking.tapers import ramp
 from obspy_dispersion.prepare.correlation import Correlation, correlation_records
 from obspy_dispersion.prepare.project import Path
 from obspy_dispersion.prepare.records import Records
-from obspy_dispersion.prepare.train import Train, follow_train
+from obspy_dispersion.prepare.train import Train, follow_train, group_search
 
 LEAST_POINTS = 5
 MUTE = 3.0  # times the latest arrival; the lags between hold the noise that sigma is measured from
@@ -168,10 +168,7 @@ def read_pair(correlation: Correlation, options: Options, attributes: dict[str, 
         symmetric / np.interp(fft.rfftfreq(2 * half + 1, correlation.delta), known, level), 2 * half + 1
     )
     causal = whitened * np.heaviside(np.arange(-half, half + 1), 0.5)
-    # vmin and vmax bound the phase velocity, and the group arrival is slower.
-    records = correlation_records(
-        correlation, causal, {name: value for name, value in options.items() if name not in ("vmin", "vmax")}
-    )
+    records = correlation_records(correlation, causal, group_search(options, correlation.require_distance()))
     records = replace(records, covered=records.covered & (records.times >= 0))
     distance = np.array([correlation.require_distance()])
     train = follow_train(records, Path(np.zeros(1), np.zeros(1), distance, np.zeros(1), 0.0), distance, FAINT)

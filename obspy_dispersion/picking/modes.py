@@ -18,6 +18,7 @@ SHORTEST_MODE = 0.4  # in ln f; twice the width of a filter, which is as far as 
 RIVAL_STRENGTH = 0.2  # of the best ridge's amplitude: a later ridge that is weaker is coda, not the fundamental
 RIVAL_LENGTH = 0.7  # of the best ridge's band
 MOST_RIDGES = 5
+PULSE_SPREAD = 0.1  # of the best ridge's spread in time; a later ridge that disperses less is a pulse
 
 
 class Ridge(NamedTuple):
@@ -99,6 +100,11 @@ def _compare(first: Ridge, second: Ridge, image: Array) -> tuple[int, float, flo
     return shared.size, float(np.median(second.columns[there] - first.columns[here])), float(np.median(amplitude))
 
 
+def _spread(ridge: Ridge) -> float:
+    """The interquartile range of its columns."""
+    return float(np.ptp(np.quantile(ridge.columns, [0.25, 0.75])))
+
+
 def number_modes(ridges: list[Ridge], image: Array) -> list[Ridge]:
     """The fundamental, then its overtones: ever earlier ridges at the same frequencies.
 
@@ -110,7 +116,9 @@ def number_modes(ridges: list[Ridge], image: Array) -> list[Ridge]:
     candidates = [
         (delay, index)
         for index, (shared, delay, amplitude) in enumerate(delays)
-        if amplitude >= RIVAL_STRENGTH and ridges[index].rows.size >= RIVAL_LENGTH * ridges[0].rows.size
+        if amplitude >= RIVAL_STRENGTH
+        and ridges[index].rows.size >= RIVAL_LENGTH * ridges[0].rows.size
+        and _spread(ridges[index]) >= PULSE_SPREAD * _spread(ridges[0]) - 0.5
     ]
     modes = [ridges[max(candidates)[1]]]
     while True:

@@ -128,6 +128,8 @@ def read_correlation(trace: Trace, options: Options) -> Correlation:
         )
     data = np.pad(shifted(Segment(0, rate, data), place - zero).data, (half - zero, half - (data.size - 1 - zero)))
     if min(zero, trace.stats.npts - 1 - zero) < half / 10:
+        if options.get("side") == (missing := "acausal" if zero < half else "causal"):
+            raise UnsuitableError(f"{trace.id} is one-sided, and has no {missing} part. Leave out the option side")
         half_with_data = data[half:] if zero < half else data[half::-1]
         data = np.concatenate([half_with_data[:0:-1], half_with_data])
     channel, stations = trace.stats.channel.upper(), _stations(trace)

@@ -10,6 +10,9 @@ COARSE_STEPS = 256  # ...unless the record spans so few digitiser steps that val
 FLAT_SAMPLES = 64  # even one count of noise does not stay constant for so long
 FLAT_STRIDE = 16
 STRONG_MOTION = 0.01  # of the whole swing
+SPIKE = 10.0  # times the largest kink nearby; an anti-alias filter lets no ground motion be so sharp
+SPIKE_REACH = 32  # samples
+MOST_SPIKES = 20
 
 
 def clipped_samples(data: Array, low: float, high: float) -> Array:
@@ -26,6 +29,19 @@ def clipped_samples(data: Array, low: float, high: float) -> Array:
             if at.size > 3 * np.count_nonzero(others == next_value):
                 rails.append(at)
     return np.sort(np.concatenate(rails)) if rails else np.empty(0, int)
+
+
+def despiked(data: Array) -> Array:
+    """A copy in which each lone wild sample is the mean of its neighbours."""
+    data = data.astype(float)
+    for _ in range(MOST_SPIKES):
+        kink = np.abs(np.diff(data, 2))
+        at = int(kink.argmax())
+        nearby = np.append(kink[max(0, at - SPIKE_REACH) : max(0, at - 1)], kink[at + 2 : at + SPIKE_REACH])
+        if not 0 < SPIKE * nearby.max(initial=0) < kink[at]:
+            break
+        data[at + 1] = (data[at] + data[at + 2]) / 2
+    return data
 
 
 def _step(data: Array) -> float:

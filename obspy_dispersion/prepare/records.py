@@ -20,7 +20,7 @@ from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.picking.tapers import band_pass, detrend, end_taper
 from obspy_dispersion.prepare.channels import Channel, read_channels
 from obspy_dispersion.prepare.instruments import Instrument
-from obspy_dispersion.prepare.quality import clipped_samples, filled_samples
+from obspy_dispersion.prepare.quality import clipped_samples, despiked, filled_samples
 from obspy_dispersion.prepare.rotate import mixing_for
 from obspy_dispersion.prepare.segments import NS, Segment, cut, join
 from obspy_dispersion.prepare.survey import (
@@ -269,7 +269,7 @@ def _on_grid(channel: Channel, grid: _Grid, frequency: Array, taper: bool) -> _P
         end = finish
         part.flaws.extend(_bad_samples(segment, begin))
         part.covered[int(np.ceil(begin / grid.delta)) : int(np.ceil(finish / grid.delta))] = True
-        samples = segment.data.astype(float)
+        samples = despiked(segment.data)
         if taper:
             samples = detrend(samples) * end_taper(samples.size, END_TAPER * samples.size)
         length = round(grid.size * grid.delta * segment.rate)

@@ -1,6 +1,7 @@
 """A channel's transfer function from ground velocity, and whether it has been removed already."""
 
 import re
+import threading
 import warnings
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from obspy_dispersion.core.errors import DispersionError
 EQUALIZED = "obspy-dispersion: equalize"
 DEAF = 1e-3  # below this share of its peak gain, 60 dB down, a sensor records mostly its own noise
 EVALUATIONS = 192  # evalresp is slow on long FIR stages, and a response is smooth enough to interpolate
+_EVALRESP = threading.Lock()  # it keeps global state
 LENGTH_UNITS = {"M": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9}
 
 
@@ -116,7 +118,7 @@ def _evaluate(response: Response, frequency: Array, few: Array) -> Array:
 
 def _evalresp(response: Response, frequency: Array) -> Array:
     metres, _ = motion_units(input_units(response)) or (1.0, 1)
-    with warnings.catch_warnings():
+    with _EVALRESP, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         values = response.get_evalresp_response_for_frequencies(
             frequency, output="DEF", hide_sensitivity_mismatch_warning=True

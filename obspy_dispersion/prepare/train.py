@@ -39,7 +39,7 @@ FAINTEST = 1.5e-3  # of the spectrum's peak; a taper's own edges leave that much
 OVERLAP = 0.6  # the valley toward another arrival, over the ridge's peak
 INTRUSION = 0.1  # another mode's envelope under the ridge's peak, over that peak
 MOST_LOST = 0.5  # of the train's band; a record that misses more is left out
-SLOWEST_SIGNAL = 5000.0  # m/s; a record that ends before waves of this speed arrive has no surface waves
+SLOWEST_SIGNAL = 3800.0  # m/s; a record that ends before waves of this speed arrive is mostly body waves
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def travel_times(records: Records, distance: float) -> Array:
         slowest = records.options.get("vmin", slowest_group_velocity(distance) / 2)
         fastest = records.options.get("vmax", FASTEST)
         first, last = max(first, distance / fastest), min(last, distance / slowest)
-        if last < distance / min(SLOWEST_SIGNAL, fastest) or first > 0.98 * last:
+        if covered[-1] < distance / min(max(SLOWEST_SIGNAL, slowest), fastest) or first > 0.98 * last:
             raise DispersionError(
                 f"{records.sensors[0].id} covers {covered[0]:.4g} to {covered[-1]:.4g} s after the origin, so the "
                 f"record misses the surface waves' arrival at {distance / 1000:.4g} km. Use a longer record, "
@@ -224,8 +224,7 @@ def find_train(
         raise DispersionError("Love waves need the direction of arrival. Pass the event, or back_azimuth")
     unknown = np.full(len(survey.instruments), np.nan)
     distance = path.distance if path is not None and source is not None and source.time is not None else unknown
-    # vmin and vmax bound the phase velocity here, and the group arrival is slower.
-    searching = {name: value for name, value in options.items() if name not in ("vmin", "vmax")}
+    searching = group_search(options, float(distance.max()))
     records = make_records(survey, wave, source, distance, unknown if path is None else path.back_azimuth, searching)
     train = follow_train(records, path, distance)
     if spoiled := _spoiled(train):
@@ -233,6 +232,13 @@ def find_train(
         train.require(least, purpose)
         train = follow_train(train.records, train.path, np.delete(distance, list(spoiled)))
     return replace(train, records=replace(train.records, options=options))
+
+
+def group_search(options: Options, distance: float) -> Options:
+    """Options for finding the train when `vmin` and `vmax` bound the phase velocity: its group arrival is slower."""
+    searching = {name: value for name, value in options.items() if name not in ("vmin", "vmax")}
+    slowest = options.get("vmin", np.inf) / 2
+    return searching | ({"vmin": slowest} if slowest < slowest_group_velocity(distance) / 2 else {})
 
 
 def follow_train(records: Records, path: Path | None, distance: Array, faint: float | None = None) -> Train:

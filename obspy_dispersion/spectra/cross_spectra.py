@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from obspy import Stream, Trace, UTCDateTime
@@ -139,7 +139,9 @@ class CrossSpectra(Frozen):
         return PairSums(cross, *powers, north.windows)
 
     def __add__(self, other: "CrossSpectra") -> "CrossSpectra":
-        return sum_spectra([self, other]) if isinstance(other, CrossSpectra) else NotImplemented
+        if not isinstance(other, CrossSpectra):
+            return NotImplemented
+        return cast(CrossSpectra, RunningSum().add(self).add(other).result())
 
     def __radd__(self, other: int) -> "CrossSpectra":
         """So that the built-in `sum` works."""
@@ -175,39 +177,56 @@ def _require_alike(first: CrossSpectra, second: CrossSpectra) -> None:
         )
 
 
-def sum_spectra(parts: Sequence[CrossSpectra]) -> CrossSpectra:
-    first = parts[0]
-    for part in parts[1:]:
-        _require_alike(first, part)
-    sensors = {sensor.id: sensor for part in reversed(parts) for sensor in part.stations}
-    ids, blocks = sorted(sensors), np.unique(np.concatenate([part._blocks for part in parts]))
-    stacks = {
-        group: Stack.zeros(blocks.size, first.frequency.size, len(group) * len(ids), stack.shared)
-        for group, stack in first._stacks.items()
-    }
-    unrecorded, dropped = np.zeros((len(ids), first.frequency.size), int), np.zeros(len(ids), int)
-    for part in parts:
-        place = np.searchsorted(ids, [sensor.id for sensor in part.stations])
-        unrecorded[place] += part._unrecorded
-        dropped[place] += part._dropped
-        for group, stack in stacks.items():
-            channels = (len(group) * place[:, None] + np.arange(len(group))).ravel()
-            stack.add(part._stacks[group], np.searchsorted(blocks, part._blocks), channels)
-    start, end = min(part.starttime for part in parts), max(part.endtime for part in parts)
-    return replace(
-        first,
-        stations=tuple(sensors[name] for name in ids),
-        starttime=start,
-        endtime=end,
-        settings={name: value for name, value in first.settings.items() if name not in ("starttime", "endtime")},
-        rejected={name: why for part in parts for name, why in part.rejected.items() if name not in sensors},
-        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-        _stacks={group: stack.sealed() for group, stack in stacks.items()},
-        _blocks=blocks,
-        _unrecorded=unrecorded,
-        _dropped=dropped,
-        _left_out=tuple(
-            {item.id: item for part in parts for item in part._left_out if item.id not in sensors}.values()
-        ),
-        _position_error=max(part._position_error for part in parts),
-    )
+class RunningSum:
+    """Adds stacks in place, so that summing many days copies none of them."""
+
+    def __init__(self) -> None:
+        self._total: CrossSpectra | None = None
+
+    def add(self, part: CrossSpectra) -> "RunningSum":
+        earlier = self._total
+        if earlier is not None:
+            _require_alike(earlier, part)
+        known = [part] if earlier is None else [earlier, part]
+        sensors = {sensor.id: sensor for item in reversed(known) for sensor in item.stations}
+        ids, blocks = sorted(sensors), np.unique(np.concatenate([item._blocks for item in known]))
+        if earlier is not None and (len(ids), blocks.size) == (len(earlier.stations), earlier._blocks.size):
+            stacks, added = earlier._stacks, [part]
+        else:
+            shape = blocks.size, part.frequency.size
+            stacks = {
+                group: Stack.zeros(*shape, len(group) * len(ids), stack.shared) for group, stack in part._stacks.items()
+            }
+            added = known
+        unrecorded, dropped = np.zeros((len(ids), part.frequency.size), int), np.zeros(len(ids), int)
+        for item in known:
+            place = np.searchsorted(ids, [sensor.id for sensor in item.stations])
+            unrecorded[place] += item._unrecorded
+            dropped[place] += item._dropped
+            for group, stack in stacks.items() if any(item is each for each in added) else ():
+                channels = (len(group) * place[:, None] + np.arange(len(group))).ravel()
+                stack.add(item._stacks[group], np.searchsorted(blocks, item._blocks), channels)
+        self._total = replace(
+            known[0],
+            stations=tuple(sensors[name] for name in ids),
+            starttime=min(item.starttime for item in known),
+            endtime=max(item.endtime for item in known),
+            settings={name: value for name, value in known[0].settings.items() if name not in ("starttime", "endtime")},
+            rejected={name: why for item in known for name, why in item.rejected.items() if name not in sensors},
+            notes=tuple(dict.fromkeys(note for item in known for note in item.notes)),
+            _stacks=stacks,
+            _blocks=blocks,
+            _unrecorded=unrecorded,
+            _dropped=dropped,
+            _left_out=tuple(
+                {one.id: one for item in known for one in item._left_out if one.id not in sensors}.values()
+            ),
+            _position_error=max(item._position_error for item in known),
+        )
+        return self
+
+    def result(self) -> CrossSpectra | None:
+        """Nothing can be added after this."""
+        for stack in self._total._stacks.values() if self._total else ():
+            stack.sealed()
+        return self._total

@@ -16,6 +16,7 @@ from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.core.work import in_threads, with_progress
 from obspy_dispersion.prepare.channels import Channel, read_channels
 from obspy_dispersion.prepare.instruments import Instrument, assemble
+from obspy_dispersion.prepare.metadata import EVER
 from obspy_dispersion.prepare.response import Transfer
 from obspy_dispersion.prepare.segments import NS
 from obspy_dispersion.prepare.survey import (
@@ -108,9 +109,7 @@ def plan_survey(survey: Survey, options: Options, distance: Array | None = None)
 
 def stack_survey(survey: Survey, plan: Plan, options: Options) -> CrossSpectra:
     """The survey's cross-spectra; an error if no two stations share a window."""
-    starts = sorted(instrument.start for instrument in survey.instruments)
-    ends = sorted(instrument.end for instrument in survey.instruments)
-    spectra = stack_windows(survey, plan, options, starts[0], ends[-1])
+    spectra = stack_windows(survey, plan, options, -EVER, EVER)
     if spectra is None or not np.triu(spectra.windows, 1).any():
         early, late = (
             min(survey.instruments, key=lambda item: item.end),
@@ -132,21 +131,24 @@ def _groups(instrument: Instrument) -> dict[str, Instrument]:
 
 
 def _spans_with_data(survey: Survey, plan: Plan, start: int, end: int) -> list[Array]:
-    """The starts of the windows, span by span. A stray record years from the rest adds no empty spans."""
+    """The starts of the windows, by the span in which they end. A stray record years from the rest adds no empty
+    spans."""
     slack, length = round(NS / min(channel.rate for channel in survey.channels) / 2), round(plan.window_length * NS)
-    stretches = [(segment.start - slack, segment.end) for channel in survey.channels for segment in channel.segments]
+    stretches = [
+        (segment.start - slack, segment.end + slack) for channel in survey.channels for segment in channel.segments
+    ]
     firsts, lasts = np.array(stretches).T
     numbers = {number for first, last in stretches for number in range(first // plan.span, last // plan.span + 1)}
     spans = []
     for number in sorted(numbers):
-        begin, finish = number * plan.span, (number + 1) * plan.span
-        earliest = max(begin, start - slack, firsts[lasts > begin].min(initial=finish))
-        spans.append(plan.window_starts(earliest, min(finish, end - slack, lasts.max() - length + slack + 1)))
+        after, until = max(number * plan.span, start), min((number + 1) * plan.span, end, lasts.max())
+        earliest = max(after - length + 1, firsts[lasts > after].min(initial=until))
+        spans.append(plan.window_starts(earliest, until - length + 1))
     return [starts for starts in spans if starts.size]
 
 
 def stack_windows(survey: Survey, plan: Plan, options: Options, start: int, end: int) -> CrossSpectra | None:
-    """Stack the windows that start from `start` until `end` (ns), one span at a time. None if there are none."""
+    """Stack the windows that end after `start` and by `end` (ns), one span at a time. None if there are none."""
     instruments = sorted(survey.instruments, key=lambda instrument: instrument.id)
     spans = _spans_with_data(survey, plan, start, end) if instruments else []
     if not spans:
@@ -165,7 +167,7 @@ def stack_windows(survey: Survey, plan: Plan, options: Options, start: int, end:
             spectra, kept = _weighted_spectra([part[group] for part in parts], starts, plan, calibration, tally)
             stack.accumulate(spectra, kept, np.searchsorted(blocks, plan.block_of(starts)))
             del spectra
-    logger.info(
+    logger.debug(
         "stacked %d stations in windows of %g s; %d dropped", len(parts), plan.window_length, tally.dropped.sum()
     )
     settings = plan.settings() | {name: str(value) for name, value in only(options, ("starttime", "endtime")).items()}
@@ -206,7 +208,6 @@ def _weighted_spectra(
     instruments: Sequence[Instrument], starts: Array, plan: Plan, calibration: Calibration | None, tally: _Tally
 ) -> tuple[list[Array], Array]:
     """An array (window, frequency) for each channel, and the windows kept, by channel."""
-    # evalresp is not thread-safe, so responses are evaluated here.
     transfers = [[_transfers(channel, starts, plan, calibration) for channel in item.channels] for item in instruments]
     everyone = range(len(instruments))
     windows = in_threads(lambda index: transform(instruments[index], starts, plan, transfers[index]), everyone)

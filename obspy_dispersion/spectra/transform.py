@@ -49,7 +49,12 @@ def _transform_channel(channel: Channel, starts: Array, plan: Plan, transfers: d
     present, sound = np.zeros(starts.size, bool), np.zeros(starts.size, bool)
     margin = round(NS / channel.rate)
     segments = join(cut(channel.segments, int(starts[0]) - margin, int(starts[-1]) + length + margin))
-    epochs = channel.epoch_at(starts + length // 2)
+    # A window that straddles a change of response is right under neither.
+    epochs = np.where(
+        (first_epochs := channel.epoch_at(starts + margin)) == channel.epoch_at(starts + length - margin),
+        first_epochs,
+        -1,
+    )
     extremes = [(float(segment.data.min()), float(segment.data.max())) for segment in segments]
     swing = max((high - low for low, high in extremes), default=0) or 1.0
     gain = max((float(np.median(np.abs(transfer.gain))) for transfer in transfers.values()), default=1.0)

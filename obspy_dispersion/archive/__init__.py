@@ -1,0 +1,1 @@
+"""Data centres, archives, the store of finished days, and executors."""

@@ -1,0 +1,78 @@
+"""Make a client from a name, and keep its credentials to itself."""
+
+import re
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from obspy_dispersion.core.errors import DispersionError
+
+ROUTERS = ("eida-routing", "earthscope-federator", "iris-federator")
+
+
+def is_web_client(client: Any) -> bool:
+    from obspy.clients.fdsn import Client
+    from obspy.clients.fdsn.routing.routing_client import BaseRoutingClient
+
+    return isinstance(client, Client | BaseRoutingClient)
+
+
+def _without_login(text: str) -> str:
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+
+
+def provider_name(client: Any) -> str:
+    """The same for a client and for its name or URL, and found with no network."""
+    from obspy.clients.fdsn.header import URL_MAPPINGS
+
+    name = (
+        client
+        if isinstance(client, str)
+        else getattr(client, "base_url", None) or getattr(client, "_url", type(client).__name__)
+    )
+    return _without_login(URL_MAPPINGS.get(name.upper(), name)).rstrip("/")
+
+
+def connect(client: Any) -> Any:
+    """`client` itself, or one for a provider's name or URL. A URL may hold user:password@."""
+    from obspy.clients.fdsn import Client, RoutingClient
+    from obspy.clients.fdsn.header import FDSNException
+
+    if not isinstance(client, str):
+        if not hasattr(client, "get_waveforms"):
+            raise DispersionError(
+                f"client must be an ObsPy client, or a provider's name or URL; not {type(client).__name__}"
+            )
+        return client
+    if client.lower() in ROUTERS:
+        return RoutingClient(client.lower())
+    address, login = _without_login(client), urlsplit(client)
+    account = {"user": unquote(login.username), "password": unquote(login.password or "")} if login.username else {}
+    try:
+        try:
+            return Client(address, **account)
+        except FDSNException:
+            # A small server may not describe its services, and a large one may be down for a moment.
+            return Client(address, _discover_services=False, **account)
+    except ValueError:
+        raise DispersionError(
+            f"{address!r} is neither a provider that ObsPy knows, such as EARTHSCOPE, nor a URL"
+        ) from None
+
+
+def secrets_of(client: Any) -> list[str]:
+    """The passwords and tokens that a pickled copy of the client would carry."""
+    found = []
+    for handler in getattr(getattr(client, "_url_opener", None), "handlers", ()):
+        for realm in getattr(getattr(handler, "passwd", None), "passwd", {}).values():
+            found += [password for _, password in realm.values()]
+    for entry in (getattr(client, "credentials", None) or {}).values():
+        found += [entry] if isinstance(entry, str) else [value for name, value in entry.items() if name != "user"]
+    return [str(secret) for secret in found if secret]
+
+
+def describe_failure(error: Exception, client: Any) -> str:
+    """One line, with no credentials. What the server said is left out, as it may echo the request."""
+    text = _without_login((str(error).strip().splitlines() or [type(error).__name__])[0])
+    for secret in secrets_of(client):
+        text = text.replace(secret, "***")
+    return text[:200]

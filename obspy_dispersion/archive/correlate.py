@@ -1,0 +1,150 @@
+"""Cross-spectra of a long span, a day at a time."""
+
+import logging
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+from obspy import Inventory, UTCDateTime
+
+from obspy_dispersion.archive.clients import connect, secrets_of
+from obspy_dispersion.archive.day import Account, Outcome, Task, run_task
+from obspy_dispersion.archive.download import Service
+from obspy_dispersion.archive.job import Job, make_job
+from obspy_dispersion.archive.store import Entry, Store, files_of, question_of
+from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError, warn
+from obspy_dispersion.core.options import check_options, only
+from obspy_dispersion.core.work import map_on, with_progress
+from obspy_dispersion.io.files import PathName
+from obspy_dispersion.prepare.metadata import Catalogue
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra, RunningSum
+from obspy_dispersion.spectra.plan import PLAN_OPTIONS
+
+logger = logging.getLogger(__name__)
+
+ARCHIVE_OPTIONS = (
+    *PLAN_OPTIONS,
+    "fmin",
+    "fmax",
+    "wave",
+    "response",
+    "calibration",
+    "channel",
+    "station_block",
+    "retries",
+    "backoff",
+)
+SKIPPED = "Skipped"  # starts each note of data that could not be had
+DAYS_NAMED = 5
+
+
+def correlate_archive(
+    client: Any,
+    inventory: Inventory,
+    starttime: UTCDateTime | str,
+    endtime: UTCDateTime | str,
+    *,
+    store: PathName | None = None,
+    executor: Any = None,
+    share_credentials: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> CrossSpectra:
+    """`cross_spectra` of the inventory's stations, read a day at a time from any client that has `get_waveforms`.
+
+    With `store`, a folder, each finished day is saved. A job then resumes after a kill, computes only new days and
+    those whose data have grown, and takes the store's settings where none are given. `executor` is a
+    `concurrent.futures` one or a Dask client; by default this process works on all its cores. A client with a password
+    goes to remote workers only with `share_credentials=True`. Missing days and corrupt files are skipped, warned of and
+    listed in `notes`.
+
+    It takes the options of `cross_spectra`; `channel`, `retries` and `backoff` as for `fetch`; and `station_block`, the
+    most stations in a block. docs/archives.md has an example.
+    """
+    span = {"starttime": starttime, "endtime": endtime}
+    options = check_options("correlate_archive", options | span, (*ARCHIVE_OPTIONS, *span))
+    if inventory is None or not span.keys() <= options.keys():
+        raise DispersionError("correlate_archive needs an inventory, a starttime and an endtime")
+    Catalogue(inventory)
+    service = Service(connect(client), **only(options, ("retries", "backoff")))
+    local = executor is None or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
+    if secrets_of(service.client) and not local and not share_credentials:
+        raise DispersionError(
+            "this client carries a password, which would be sent to the workers with it. "
+            "Pass share_credentials=True if you trust them and the network between"
+        )
+    shelf = None if store is None else Store(store)
+    stored = shelf.settings() if shelf else None
+    job = make_job(service, inventory, options["starttime"], options["endtime"], options, stored, shelf is not None)
+    if shelf is not None and (stored is None or list(stored["stations"]) != job.settings["stations"]):
+        shelf.create(job.settings)
+    total, problems = RunningSum(), defaultdict[tuple[str, str], set[str]](set)
+    count = len(job.days()) * len(job.blocks())
+    try:
+        for day, account, spectra in with_progress(_results(job, shelf, executor), "days", progress, count):
+            if spectra is not None:
+                total.add(spectra)
+            for problem in account.problems.items():
+                problems[problem].add(day)
+    except BrokenExecutor as error:
+        kept = (
+            "Finished days are in the store; run again to resume" if shelf else "With store=, a second run would resume"
+        )
+        raise DispersionError(f"a worker process died, perhaps for want of memory. {kept}") from error
+    notes = [
+        f"{SKIPPED} {name} on {_days(sorted(days))}: {reason}" for (name, reason), days in sorted(problems.items())
+    ]
+    result = total.result()
+    if result is None or len(result.stations) < 2:
+        raise DispersionError(
+            "\n  ".join(
+                ["the archive gave data for fewer than two stations. Check its path and the times.", *notes[:8]]
+            )
+        )
+    if notes:
+        warn("\n  ".join(["some data could not be used:", *notes]))
+    present = {name for sensor in result.stations for name in (sensor.id.rsplit(".", 2)[0], f"*.{sensor.code}")}
+    absent = {name: reason for name, reason in problems if name not in present}
+    return replace(result, notes=(*result.notes, *notes), rejected=absent | dict(result.rejected))
+
+
+def _days(days: list[str]) -> str:
+    return ", ".join(days[:DAYS_NAMED]) + (f" and {len(days) - DAYS_NAMED} more days" if len(days) > DAYS_NAMED else "")
+
+
+def _run(task: Task | None) -> Outcome:
+    return Outcome(None, None) if task is None else run_task(task)
+
+
+def _results(job: Job, store: Store | None, executor: Any) -> Iterator[tuple[str, Account, CrossSpectra | None]]:
+    """In the tasks' order, whoever finishes first, so that the sum is the same to the last bit."""
+    pending: deque[tuple[str, Task, Entry | None, str, str | None]] = deque()
+
+    def work() -> Iterator[Task | None]:
+        for name, task in job.tasks():
+            question, files = (question_of(task), files_of(task)) if store else ("", None)
+            entry = store.entry(name) if store else None
+            entry = entry if entry and (entry.question, entry.files) == (question, files) else None
+            pending.append((name, task, entry, question, files))
+            if entry is None:
+                yield task
+            else:  # unchanged files, or a complete day, cannot have grown
+                yield replace(task, earlier=entry.account) if files is None and entry.account.incomplete else None
+
+    for account, spectra in map_on(executor, _run, work()):
+        name, task, entry, question, files = pending.popleft()
+        if account is None:
+            assert store is not None and entry is not None
+            try:
+                yield str(task.day.date), entry.account, store.spectra(name) if entry.stacked else None
+                continue
+            except (FormatError, FileAccessError):
+                logger.warning("%s is damaged in the store, and is computed again", name)
+                account, spectra = run_task(task)
+        assert account is not None
+        logger.info("computed %s", name)
+        if store is not None:
+            store.save(name, Entry(question, files, account, spectra is not None), spectra)
+        yield str(task.day.date), account, spectra

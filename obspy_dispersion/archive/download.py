@@ -1,0 +1,139 @@
+"""Requests to FDSN services, through ObsPy's clients: retried, split when too large, and accounted for."""
+
+import logging
+import re
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from http.client import HTTPException
+from typing import Any, NamedTuple, TypeVar
+
+from obspy import Stream, UTCDateTime
+
+from obspy_dispersion.archive.clients import describe_failure
+
+logger = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+RETRIES, BACKOFF = 3, 1.0  # the wait (s) doubles at each retry
+SHORTEST_REQUEST = 60.0  # s; a service that finds this too large will not be helped by less
+DEEPEST_SPLIT = 8  # in time
+
+
+class Request(NamedTuple):
+    """A line of a bulk request."""
+
+    network: str
+    station: str
+    location: str
+    channel: str
+    start: UTCDateTime
+    end: UTCDateTime
+
+    @property
+    def id(self) -> str:
+        return ".".join(self[:4])
+
+    def line(self) -> tuple[Any, ...]:
+        return self._replace(location=self.location or "--")[:]
+
+
+class UnavailableError(Exception):
+    """`kind` is "none", "too large", "restricted", "refused" or "outage"."""
+
+    def __init__(self, kind: str, reason: str) -> None:
+        super().__init__(kind, reason)
+        self.kind, self.reason = kind, reason
+
+
+def _classify(error: Exception, client: Any) -> UnavailableError:
+    from obspy.clients.fdsn.header import FDSNException, FDSNTimeoutException
+
+    # ObsPy has no class for 404 or 504, and leaves the code in the message.
+    unnamed = re.match(r"Unknown HTTP code: (\d+)", str(error))
+    status = int(unnamed[1]) if unnamed else getattr(error, "status_code", None)
+    if status in (204, 404):
+        return UnavailableError("none", "the data centre has no data for it")
+    if status == 413 or isinstance(error, NotImplementedError):  # which is what ObsPy makes of 414
+        return UnavailableError("too large", "the data centre finds even a short request too large")
+    if status in (401, 403):
+        return UnavailableError(
+            "restricted", f"restricted (HTTP {status}); give a client with credentials that open it"
+        )
+    cut_off = isinstance(error, FDSNTimeoutException | OSError | HTTPException | EOFError)
+    unreachable = isinstance(error, FDSNException) and str(error).startswith("Unknown Error")
+    passing = cut_off or unreachable or status == 429 or (status is not None and status >= 500 and status != 501)
+    cause = f"HTTP {status}" if status else describe_failure(error, client)
+    return UnavailableError("outage" if passing else "refused", f"the request failed ({cause})")
+
+
+@dataclass(frozen=True)
+class Service:
+    client: Any
+    retries: int = RETRIES
+    backoff: float = BACKOFF
+
+    def call(self, request: Callable[[], Result]) -> Result:
+        """Rate limits, outages and time-outs are retried. Whatever still fails is an UnavailableError."""
+        attempt = 0
+        while True:
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")  # a routing client warns with whole tracebacks
+                    return request()
+            except Exception as error:  # ObsPy lets those of urllib, gzip and its readers through
+                failure = _classify(error, self.client)
+            if failure.kind != "outage" or attempt >= self.retries:
+                raise failure
+            logger.info("%s; trying again in %g s", failure.reason, self.backoff * 2**attempt)
+            time.sleep(self.backoff * 2**attempt)
+            attempt += 1
+
+    def bulk(
+        self, ask: Callable[[list[Any]], Result], requests: Sequence[Request], depth: int = 0
+    ) -> tuple[list[Result], dict[str, UnavailableError]]:
+        """The answers, and the failure of each id that got none. One station's fault does not cost the others."""
+        try:
+            return [self.call(lambda: ask([request.line() for request in requests]))], {}
+        except UnavailableError as error:
+            failure = error
+        first, half = requests[0], len(requests) // 2
+        if half and failure.kind in ("too large", "restricted", "refused"):
+            halves = [self.bulk(ask, part, depth) for part in (requests[:half], requests[half:])]
+        elif failure.kind == "too large" and first.end - first.start > SHORTEST_REQUEST and depth < DEEPEST_SPLIT:
+            middle = first.start + (first.end - first.start) / 2
+            halves = [self.bulk(ask, [first._replace(end=middle)], depth + 1)]
+            if not any(error.kind == "too large" for error in halves[0][1].values()):
+                halves.append(self.bulk(ask, [first._replace(start=middle)], depth + 1))
+        else:
+            return [], {request.id: failure for request in requests}
+        return [answer for part, _ in halves for answer in part], {
+            name: why for _, part in halves for name, why in part.items()
+        }
+
+    def waveforms(self, requests: Sequence[Request]) -> tuple[Stream, dict[str, UnavailableError]]:
+        """A service leaves out what it lacks without a word, so the rest of a partial answer is asked for once more."""
+        answers, failures = self.bulk(self.client.get_waveforms_bulk, requests) if requests else ([], {})
+        stream = Stream([trace for answer in answers for trace in answer])
+        rest = [remainder for item in requests if item.id not in failures and (remainder := _remainder(item, stream))]
+        answers, again = self.bulk(self.client.get_waveforms_bulk, rest) if rest else ([], {})
+        stream.extend([trace for answer in answers for trace in answer])
+        for item in rest:
+            if not any(fnmatchcase(trace.id, item.id) for trace in stream):
+                failures[item.id] = again.get(item.id, UnavailableError("none", "the data centre's answer left it out"))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return stream.merge(-1), failures  # joins only what continues or repeats exactly
+
+
+def _remainder(request: Request, stream: Stream) -> Request | None:
+    """What follows the last sample that came, if anything does."""
+    traces = [trace for trace in stream if fnmatchcase(trace.id, request.id)]
+    if not traces:
+        return request
+    last = max(traces, key=lambda trace: trace.stats.endtime).stats
+    return (
+        request._replace(start=last.endtime + last.delta / 2) if last.endtime + 2 * last.delta < request.end else None
+    )

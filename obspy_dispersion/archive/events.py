@@ -1,0 +1,70 @@
+"""Fetch and measure the events of a catalogue."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from obspy import Stream
+from obspy.core.event import Event, Origin
+
+from obspy_dispersion.archive.fetch import FETCH_OPTIONS, fetch
+from obspy_dispersion.core.combine import average
+from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.curveset import CurveSet
+from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.options import check_options, only
+from obspy_dispersion.core.work import with_progress
+from obspy_dispersion.dispatch.batch import attempt, fill_failures
+from obspy_dispersion.dispatch.measure import METHODS, measure
+from obspy_dispersion.prepare.origin import excitation_of
+
+logger = logging.getLogger(__name__)
+
+
+def measure_events(client: Any, catalog: Iterable[Event | Origin], *, method: str = "auto", **options: Any) -> CurveSet:
+    """The average over a catalogue, then each event's recommended curve, in the catalogue's order.
+
+    It takes the options of `fetch` and of `measure`. An event that fails is warned of, and gets a curve with no
+    valid point and the reason in its `notes`.
+    """
+    events = [catalog] if isinstance(catalog, Event | Origin) else list(catalog)
+    if not events:
+        raise DispersionError("the catalogue holds no event")
+    measuring = [name for names, types in METHODS.values() if "earthquake" in types for name in names]
+    options = check_options("measure_events", options, (*FETCH_OPTIONS, *measuring))
+    progress = options.pop("progress", False)
+
+    def one(event: Event | Origin) -> list[DispersionCurve]:
+        stream, inventory = fetch(client, event, **{"wave": "rayleigh"} | only(options, FETCH_OPTIONS))
+        curves = measure(stream, inventory, event, method=method, **only(options, measuring))
+        one_sort = curves.select(kind=curves[0].kind, mode=curves[0].mode)
+        curve = curves[0] if method in ("auto", "tripartite") or len(one_sort) == 1 else one_sort.average()
+        used = {sensor.id.rsplit(".", 2)[0] for sensor in curve.stations}
+        return [
+            replace(
+                curve,
+                rejected={**{name: why for name, why in stream.missing.items() if name not in used}, **curve.rejected},
+            )
+        ]
+
+    results = [attempt(one, event) for event in with_progress(events, "events", progress)]
+    sources = [
+        getattr(attempt(lambda event: excitation_of(event, Stream()), event), "source", None) for event in events
+    ]
+    names = [[f"event {source.time if source else number}"] for number, source in enumerate(sources)]
+    results = [
+        DispersionError(f"{name[0]}: {result}") if isinstance(result, DispersionError) else result
+        for name, result in zip(names, results, strict=True)
+    ]
+    curves = [
+        replace(curve, event=source) for curve, source in zip(fill_failures(results, names), sources, strict=True)
+    ]
+    # An event left with one station gives group velocity, which cannot join the others' phase velocity.
+    alike = [curve for curve in curves if curve.kind == "phase" and curve.valid.any()] or [
+        curve for curve in curves if curve.kind == curves[0].kind
+    ]
+    mean = average(alike)
+    return CurveSet(
+        [replace(mean, settings={**mean.settings, "reason": f"{len(alike)} of {len(events)} events"}), *curves]
+    )

@@ -1,0 +1,212 @@
+"""From a data centre to a Stream and an Inventory."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from obspy import Catalog, Inventory, Stream, UTCDateTime
+from obspy.core.event import Event
+from obspy.core.inventory import Network
+
+from obspy_dispersion.archive.cache import Cache
+from obspy_dispersion.archive.clients import connect, provider_name
+from obspy_dispersion.archive.download import Request, Service, UnavailableError
+from obspy_dispersion.archive.sensors import priority_of, ranked_sensors
+from obspy_dispersion.core.errors import DispersionError, OptionError, warn
+from obspy_dispersion.core.geometry import geodesic
+from obspy_dispersion.core.options import Options, check_options, only
+from obspy_dispersion.core.scales import slowest_group_velocity
+from obspy_dispersion.core.sensor import Source
+from obspy_dispersion.core.work import with_progress
+from obspy_dispersion.prepare.origin import excitation_of
+from obspy_dispersion.prepare.project import has_epicentre
+
+AREA_OPTIONS = (
+    "latitude",
+    "longitude",
+    "minradius",
+    "maxradius",
+    "minlatitude",
+    "maxlatitude",
+    "minlongitude",
+    "maxlongitude",
+)
+SELECTION_OPTIONS = ("network", "station", "location", *AREA_OPTIONS)
+FETCH_OPTIONS = (*SELECTION_OPTIONS, "channel", "wave", "cache", "retries", "backoff", "progress")
+STATIONS_AT_ONCE = 20
+MARGIN = 1.25  # past the slowest waves, for the noise to be measured on
+LATENCY = 3600.0  # s; data younger than this may still be on their way to the data centre
+MOSTLY = 0.9
+
+
+def fetch(client: Any, event: Any = None, **options: Any) -> tuple[Stream, Inventory]:
+    """Waveforms and responses for an event, or from `starttime` to `endtime`, ready for `measure`.
+
+    `client` is an ObsPy FDSN client or RoutingClient, or a provider's name or URL. Stations are selected by `network`,
+    `station` and `location`, and by area with FDSN's own names, in degrees; a radius is about the epicentre unless
+    `latitude` and `longitude` say otherwise. Each gives one sensor, the first of `channel` ("BH?,HH?,...") that has
+    data; `wave="rayleigh"` fetches verticals only. With `cache`, a folder, a second run needs no network.
+    Outages are retried `retries` times, after `backoff` s and then twice as long each time.
+
+    What could not be had is warned of, and is in `stream.missing`, by station. docs/archives.md has an example.
+    """
+    options = check_options("fetch", options, (*FETCH_OPTIONS, "starttime", "endtime"))
+    source = excitation_of(event, Stream()).source
+    if not ({"starttime", "endtime"} <= options.keys() or (source and source.time and has_epicentre(source))):
+        raise OptionError("fetch needs an event with a time and an epicentre, or both starttime and endtime")
+    if not only(options, ("network", "station", *AREA_OPTIONS)):
+        raise OptionError("fetch would take every station of the data centre. Give network, station or an area")
+    request = only(options, (*SELECTION_OPTIONS, "channel", "starttime", "endtime")) | {
+        "provider": provider_name(client)
+    }
+    request |= {
+        "verticals": options.get("wave") == "rayleigh",
+        "event": source and (source.time, source.latitude, source.longitude),
+    }
+    cache = Cache(options["cache"], request) if "cache" in options else None
+    found = cache.load() if cache else None
+    if found is None or not found[3]:
+        try:
+            fresh = _download(Service(connect(client), **only(options, ("retries", "backoff"))), source, options)
+        except DispersionError:
+            if found is None:
+                raise
+        else:
+            if found is None or len(fresh[2]) <= len(found[2]):
+                found = fresh
+                if cache:
+                    cache.save(found[0], found[1], as_catalog(event), *found[2:])
+    assert found is not None
+    stream, inventory, missing, _ = found
+    stream.missing = missing
+    if stream.missing:
+        warn(f"{len(stream.missing)} station(s) could not be had in full:" + _listing(stream.missing))
+    return stream, inventory
+
+
+def as_catalog(event: Any) -> Catalog | None:
+    if event is None or isinstance(event, Catalog):
+        return event
+    return Catalog([event if isinstance(event, Event) else Event(origins=[event])])
+
+
+def _listing(missing: dict[str, str]) -> str:
+    return "".join(f"\n  {name}: {reason}" for name, reason in missing.items())
+
+
+def _stations(service: Service, source: Source | None, options: Options) -> Inventory:
+    query = only(options, SELECTION_OPTIONS)
+    if {"minradius", "maxradius"} & query.keys() and source is not None and "latitude" not in query:
+        query |= {"latitude": source.latitude, "longitude": source.longitude}
+    start = options.get("starttime") or (source.time if source else None)
+    assert start is not None
+    query |= {
+        "channel": ",".join(priority_of(options.get("channel"))),
+        "starttime": start,
+        "endtime": options.get("endtime", start + 1),
+    }
+    if not hasattr(service.client, "get_stations"):
+        raise DispersionError(
+            "fetch needs a client with a station service. For an archive on disk, use correlate_archive"
+        )
+    try:
+        return service.call(lambda: service.client.get_stations(level="channel", **query))
+    except UnavailableError as error:
+        remedy = (
+            "Check the codes, the area and the time" if error.kind == "none" else "Try again later, or ask for less"
+        )
+        raise DispersionError(f"{provider_name(service.client)} gave no stations: {error.reason}. {remedy}") from None
+
+
+def _window(inventory: Inventory, source: Source | None, options: Options) -> tuple[UTCDateTime, UTCDateTime]:
+    """From the origin until well after the slowest surface waves have reached the furthest station."""
+    if source is None or source.time is None or not has_epicentre(source):
+        return options["starttime"], options["endtime"]
+    places = [(float(station.latitude), float(station.longitude)) for network in inventory for station in network]
+    distance = max((float(geodesic(source.latitude, source.longitude, *place)[0]) for place in places), default=1.0)
+    slowest = MARGIN * distance / slowest_group_velocity(distance)
+    return options.get("starttime", source.time - 0.05 * slowest), options.get(
+        "endtime", source.time + slowest + 0.05 * slowest
+    )
+
+
+def _download(
+    service: Service, source: Source | None, options: Options
+) -> tuple[Stream, Inventory, dict[str, str], bool]:
+    listed = _stations(service, source, options)
+    start, end = _window(listed, source, options)
+    sensors = ranked_sensors(listed, start, end, priority_of(options.get("channel")), options.get("wave") == "rayleigh")
+    names = list(sensors)
+    batches = [names[first : first + STATIONS_AT_ONCE] for first in range(0, len(names), STATIONS_AT_ONCE)]
+    stream, failures = Stream(), dict[str, UnavailableError]()
+    for batch in with_progress(batches, "downloading", options.get("progress", False)):
+        stream += _best_sensors(service, {name: sensors[name] for name in batch}, failures)
+    if not stream:
+        reasons = {name: failure.reason for name, failure in list(failures.items())[:12]}
+        raise DispersionError(
+            f"{provider_name(service.client)} gave no waveforms from {start} to {end}." + _listing(reasons)
+        )
+    ids = sorted({trace.id for trace in stream})
+    inventory = _responses(service, listed, [Request._make([*name.split("."), start, end]) for name in ids], failures)
+    missing = {name: failure.reason for name, failure in failures.items()}
+    for seed_id in ids:
+        share = sum(trace.stats.npts * trace.stats.delta for trace in stream if trace.id == seed_id) / (end - start)
+        if share < (MOSTLY if source is None else 1 - MOSTLY / 2):
+            missing.setdefault(seed_id.rsplit(".", 2)[0], f"{seed_id} covers only {share:.0%} of the time asked for")
+    final = end < UTCDateTime() - LATENCY and not any(failure.kind == "outage" for failure in failures.values())
+    return stream.sort(), inventory, dict(sorted(missing.items())), final
+
+
+def _best_sensors(
+    service: Service, sensors: dict[str, list[list[Request]]], failures: dict[str, UnavailableError]
+) -> Stream:
+    """A station whose first sensor has no data falls back on its next."""
+    stream = Stream()
+    while sensors:
+        found, failed = service.waveforms([request for ranked in sensors.values() for request in ranked[0]])
+        stream += found
+        had, remaining = {trace.id for trace in found}, {}
+        for name, (first, *others) in sensors.items():
+            lost = [request.id for request in first if request.id in failed]
+            if any(request.id in had for request in first):
+                failures.pop(name, None)
+                if lost:
+                    failures[name] = UnavailableError(
+                        failed[lost[0]].kind, f"{', '.join(lost)}: {failed[lost[0]].reason}"
+                    )
+            elif lost:
+                if name not in failures or failures[name].kind == "none":
+                    failures[name] = failed[lost[0]]
+                if others and failed[lost[0]].kind != "outage":
+                    remaining[name] = others
+        sensors = remaining
+    return stream
+
+
+def _responses(
+    service: Service, listed: Inventory, requests: Sequence[Request], failures: dict[str, UnavailableError]
+) -> Inventory:
+    """Responses are large, so they are asked for only for the channels that gave data."""
+    answers, failed = service.bulk(lambda bulk: service.client.get_stations_bulk(bulk, level="response"), requests)
+    complete = Inventory([network for answer in answers for network in answer], source=listed.source)
+    networks: dict[str, Network] = {}
+    for request in requests:
+        codes = dict(zip(("network", "station", "location", "channel"), request[:4], strict=True))
+        part = complete.select(**codes, starttime=request.start, endtime=request.end)
+        if not any(channel.response for network in part for station in network for channel in station):
+            reason = failed.get(request.id, UnavailableError("none", "the data centre has none"))
+            failures.setdefault(
+                f"{request.network}.{request.station}", UnavailableError(reason.kind, f"no response: {reason.reason}")
+            )
+            part = listed.select(**codes, starttime=request.start, endtime=request.end)
+        for network in part:
+            stations = networks.setdefault(network.code, Network(network.code)).stations
+            for station in network:
+                twin = next(
+                    (item for item in stations if (item.code, item.start_date) == (station.code, station.start_date)),
+                    None,
+                )
+                if twin is None:
+                    stations.append(station)
+                else:
+                    twin.channels += [channel for channel in station if channel not in twin.channels]
+    return Inventory(list(networks.values()), source=listed.source)

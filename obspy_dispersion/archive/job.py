@@ -1,0 +1,176 @@
+"""An archive's job: its settings, resolved once, and the tasks that it falls into."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from obspy import Inventory, UTCDateTime
+from obspy.core.inventory import Network
+
+from obspy_dispersion.archive.day import Task, read_stations
+from obspy_dispersion.archive.download import Service
+from obspy_dispersion.archive.sensors import priority_of, ranked_sensors
+from obspy_dispersion.core.arrays import freeze
+from obspy_dispersion.core.errors import DispersionError, OptionError
+from obspy_dispersion.core.geometry import separations
+from obspy_dispersion.core.options import Options, only
+from obspy_dispersion.prepare.metadata import active_stations
+from obspy_dispersion.prepare.survey import USABLE_NYQUIST
+from obspy_dispersion.spectra.calibration import as_calibration
+from obspy_dispersion.spectra.cross_spectra import settings_difference
+from obspy_dispersion.spectra.memory import require_memory
+from obspy_dispersion.spectra.plan import BLOCKS, DAY, Plan, resolve_plan
+
+STATION_BLOCK = 100  # two such blocks of a day at 20 Hz take about 2 GB
+PLAN_FIELDS = tuple(field.name for field in fields(Plan))
+
+
+@dataclass(frozen=True)
+class Job:
+    service: Service
+    inventory: Inventory
+    start: UTCDateTime
+    end: UTCDateTime
+    settings: Mapping[str, Any]
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(**only(self.settings, PLAN_FIELDS))
+
+    def days(self) -> list[UTCDateTime]:
+        first = UTCDateTime(self.start.date)
+        return [first + DAY * number for number in range(int(np.ceil((self.end - first) / DAY)))]
+
+    def blocks(self) -> list[tuple[int, int]]:
+        count = -(-len(self.settings["stations"]) // self.settings["station_block"])
+        return list(combinations_with_replacement(range(count), 2))
+
+    def tasks(self) -> Iterator[tuple[str, Task]]:
+        """A day has the windows that end in it, so it never needs the next day's data, and a later end leaves it as
+        it is."""
+        settings, plan, size = self.settings, self.plan, self.settings["station_block"]
+        for day in self.days():
+            start, end = max(self.start, day - plan.window_length), min(self.end, day + DAY)
+            active = self.inventory.select(starttime=start, endtime=end, keep_empty=False)
+            options = only(settings, ("response", "responses_known", "calibration")) | {
+                "starttime": start,
+                "endtime": end,
+            }
+            for first, second in self.blocks():
+                names, others = (set(settings["stations"][at * size : (at + 1) * size]) for at in (first, second))
+                inventory = _restricted(active, names | others)
+                sensors = ranked_sensors(inventory, start, end, settings["channel"], settings["components"] == "Z")
+                task = Task(
+                    self.service,
+                    day,
+                    sensors,
+                    frozenset(others - names),
+                    inventory,
+                    plan,
+                    settings["components"],
+                    options,
+                )
+                yield f"{day.date}_{first}_{second}", task
+
+
+def _restricted(inventory: Inventory, names: set[str]) -> Inventory:
+    networks = [
+        Network(item.code, [station for station in item if f"{item.code or '*'}.{station.code}" in names])
+        for item in inventory
+    ]
+    return Inventory([network for network in networks if network.stations], source="")
+
+
+def make_job(
+    service: Service,
+    inventory: Inventory,
+    start: UTCDateTime,
+    end: UTCDateTime,
+    options: Options,
+    stored: Mapping[str, Any] | None,
+    storing: bool,
+) -> Job:
+    """What `options` leaves open comes from the `stored` settings if there are any, and else from the stations."""
+    priority, love = priority_of(options.get("channel")), options.get("wave") == "love"
+    sensors = ranked_sensors(inventory, start, end, priority, not love)
+    if len(sensors) < 2:
+        raise DispersionError(
+            f"the inventory has {len(sensors)} station(s) with a channel of {', '.join(priority)} from {start} to "
+            f"{end}, "
+            "and two are needed. Check the times, or set channel"
+        )
+    calibration = as_calibration(options.get("calibration"))
+    responses = any(channel.response for network in inventory for station in network for channel in station)
+    remove = options.get("response", True)
+    given = only(options, (*PLAN_FIELDS, "station_block")) | {
+        "channel": priority,
+        "components": "ZNE" if love else "Z",
+        "response": remove,
+        "responses_known": responses and remove and (calibration is None or calibration.equalized),
+        "calibration": calibration and calibration._as_setting(),
+    }
+    if stored is not None:
+        if differences := settings_difference(stored, freeze(given), list(given)):
+            raise DispersionError(
+                f"the store was made with other settings: {'; '.join(differences)}. Use those, or a new store"
+            )
+        # Stations keep their blocks from run to run, and new ones join the last.
+        return Job(
+            service, inventory, start, end, {**stored, "stations": list(dict.fromkeys([*stored["stations"], *sensors]))}
+        )
+    placed = {
+        sensor.id.rsplit(".", 2)[0]: sensor for sensor in active_stations(_restricted(inventory, set(sensors)), None)
+    }
+    highest = USABLE_NYQUIST * _lowest_rate(service, inventory, start, end, given) / 2
+    if options.get("fmax", 0) > highest / USABLE_NYQUIST:
+        raise OptionError(
+            f"fmax is above the lowest Nyquist frequency, {highest / USABLE_NYQUIST:g} Hz. Lower it, or set channel"
+        )
+    if len(placed) < 2:
+        raise DispersionError("the inventory gives no positions for these stations")
+    size = options.get("station_block") or STATION_BLOCK
+    split = {"weighting": "octave"} if len(sensors) > size else {}
+    plan = resolve_plan(
+        split | options, distance=separations(list(placed.values()))[0], seconds=end - start, highest=highest
+    )
+    if split and plan.weighting == "common":
+        raise OptionError('weighting="common" needs all stations in one block. Raise station_block, or use "octave"')
+    # A stored day of one time block takes a twelfth of the space, and only arrays need more blocks than days.
+    daily = {"block_length": options.get("block_length", DAY)} if storing and plan.weighting != "common" else {}
+    require_memory(
+        plan,
+        BLOCKS,
+        0,
+        [len(sensors) * count for count in ((1, 2) if love else (1,))],
+        plan.weighting in ("common", "none"),
+    )
+    return Job(
+        service,
+        inventory,
+        start,
+        end,
+        given | plan.settings() | daily | {"station_block": size, "stations": list(sensors)},
+    )
+
+
+def _lowest_rate(service: Service, inventory: Inventory, start: UTCDateTime, end: UTCDateTime, given: Options) -> float:
+    """From the metadata, or for a table of positions from the first day that has data."""
+    sensors = ranked_sensors(inventory, start, end, given["channel"], given["components"] == "Z")
+    wanted = {request.id for ranked in sensors.values() for request in ranked[0]}
+    channels = [
+        (f"{net.code}.{sta.code}.{item.location_code}.{item.code}", item)
+        for net in inventory
+        for sta in net
+        for item in sta
+    ]
+    if rates := [float(item.sample_rate) for name, item in channels if name in wanted and item.sample_rate]:
+        return min(rates)
+    for offset in np.arange(0, end - start, DAY):
+        day = ranked_sensors(inventory, start + offset, min(end, start + offset + DAY), given["channel"], True)
+        if stream := read_stations(service, dict(list(day.items())[:STATION_BLOCK]))[0]:
+            return float(min(trace.stats.sampling_rate for trace in stream))
+    raise DispersionError(
+        f"the archive has no data for these stations from {start} to {end}. Check its path, and channel"
+    )

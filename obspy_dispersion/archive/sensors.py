@@ -1,0 +1,64 @@
+"""Choose one sensor for each station of an inventory, by a priority of channel codes."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+from obspy import Inventory, UTCDateTime
+
+from obspy_dispersion.archive.download import Request
+from obspy_dispersion.core.errors import OptionError
+
+# Broadband before short-period, and of those the lowest rate that still serves most surface waves.
+PRIORITY = ("BH?", "HH?", "MH?", "LH?", "CH?", "EH?", "SH?", "DH?", "DP?", "EP?")
+
+
+def priority_of(channel: str | Sequence[str] | None) -> tuple[str, ...]:
+    patterns = PRIORITY if channel is None else channel.split(",") if isinstance(channel, str) else channel
+    if not patterns or not all(isinstance(pattern, str) and pattern.strip() for pattern in patterns):
+        raise OptionError(f"channel must be patterns in order of preference, such as 'BH?,HH?'; not {channel!r}")
+    return tuple(pattern.strip().upper() for pattern in patterns)
+
+
+def ranked_sensors(
+    inventory: Inventory, start: UTCDateTime, end: UTCDateTime, priority: Sequence[str], verticals_only: bool
+) -> dict[str, list[list[Request]]]:
+    """For each "NET.STA", its sensors, the best first; each is the requests for its channels.
+
+    A station of a coordinate table lists no channels, and is asked for by the patterns themselves.
+    """
+    found: dict[str, dict[tuple[int, str, str], set[str]]] = defaultdict(lambda: defaultdict(set))
+    for network in inventory:
+        for station in network:
+            if not station.is_active(starttime=start, endtime=end):
+                continue
+            listed = [
+                (item.location_code, item.code) for item in station if item.is_active(starttime=start, endtime=end)
+            ]
+            if not station.channels:
+                listed = [
+                    ("*", pattern[:-1] + "Z" if verticals_only and pattern.endswith("?") else pattern)
+                    for pattern in priority
+                ]
+            for location, code in listed:
+                rank = next((rank for rank, pattern in enumerate(priority) if fnmatchcase(code, pattern)), None)
+                if rank is not None:
+                    found[f"{network.code or '*'}.{station.code}"][rank, location, code[:-1]].add(code)
+    ranked = {}
+    for name, sensors in sorted(found.items()):
+        merged: dict[tuple[str, str], set[str]] = {}
+        for (_, location, stem), codes in sorted(sensors.items()):
+            merged.setdefault((location, stem), set()).update(codes)
+        network_code, station_code = name.split(".", 1)
+        ranked[name] = [
+            [
+                Request(network_code, station_code, location, code, start, end)
+                for code in sorted(_needed(codes, verticals_only))
+            ]
+            for (location, _), codes in merged.items()
+        ]
+    return ranked
+
+
+def _needed(codes: set[str], verticals_only: bool) -> set[str]:
+    return ({code for code in codes if code.endswith("Z")} if verticals_only else set()) or codes

@@ -1,0 +1,94 @@
+"""Stack the cross-spectra of a network from an SDS archive or a data centre.
+
+A login is read from the environment variables FDSN_USER and FDSN_PASSWORD.
+Exit status: 0 all data were used, 3 some were missing or corrupt, 1 failure, 130 interrupted.
+"""
+
+import os
+import signal
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from multiprocessing import get_context
+from typing import Any
+
+import obspy_dispersion as od
+from obspy_dispersion.archive.correlate import SKIPPED
+from obspy_dispersion.cli.fetch import with_login
+from obspy_dispersion.cli.inputs import PARTIAL, check_outputs, read_stations
+from obspy_dispersion.core.errors import FileAccessError, import_extra
+from obspy_dispersion.io.curves import format_for
+
+FLAGS = ("store", "channel", "wave", "fmin", "fmax", "window_length", "weighting", "normalization", "share_credentials")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("archive", metavar="ARCHIVE", help="the root of an SDS tree, or a provider's name or URL")
+    parser.add_argument("--inventory", nargs="+", action="extend", required=True, metavar="FILE", help="the stations")
+    parser.add_argument("--starttime", required=True, metavar="T", help="UTC")
+    parser.add_argument("--endtime", required=True, metavar="T", help="UTC")
+    parser.add_argument("--channel", metavar="CODES", help="in order of preference (default: BH?,HH?,...)")
+    parser.add_argument("--wave", metavar="W", help="love adds the horizontals")
+    parser.add_argument("--fmin", type=float, metavar="F", help="lowest frequency, Hz")
+    parser.add_argument("--fmax", type=float, metavar="F", help="highest frequency, Hz")
+    parser.add_argument("--window-length", type=float, metavar="S", help="seconds in a window")
+    parser.add_argument("--weighting", metavar="W", help="common, octave, whiten or none")
+    parser.add_argument("--normalization", metavar="N", help="none, one-bit or running-mean")
+    parser.add_argument("--store", metavar="FOLDER", help="keep finished days, to resume or extend the job")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    where.add_argument("--workers", type=int, metavar="N", help="run on so many local processes")
+    parser.add_argument("--share-credentials", action="store_true", help="let the login go to the cluster's workers")
+    parser.add_argument("--output", metavar="FILE", help="save the cross-spectra (.npz), which measure reads")
+    parser.add_argument("--curves", metavar="FILE", help="also measure, and save the curves")
+
+
+@contextmanager
+def _executor(arguments: Namespace) -> Iterator[Any]:
+    if arguments.scheduler:
+        with import_extra("distributed", "cluster", "--scheduler").Client(arguments.scheduler, timeout=20) as client:
+            yield client
+    elif arguments.workers and arguments.workers > 0:
+        # Ctrl-C reaches the whole process group, and is this process's to handle.
+        pool = ProcessPoolExecutor(
+            arguments.workers, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
+        )
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
+    else:
+        yield None
+
+
+def _client(archive: str) -> Any:
+    from obspy.clients.filesystem.sds import Client
+
+    if os.path.isdir(archive):
+        return Client(archive)
+    if os.sep in archive and "://" not in archive:
+        raise FileAccessError(f"{archive}: no such folder. Give the root of an SDS tree")
+    return with_login(archive)
+
+
+def run(arguments: Namespace) -> int:
+    if not (arguments.output or arguments.store or arguments.curves):
+        raise od.DispersionError("nothing would be saved. Give --output, --store or --curves")
+    check_outputs([arguments.output, arguments.curves], arguments.inventory)
+    if arguments.curves:
+        format_for(arguments.curves, None)
+    client, inventory, progress = _client(arguments.archive), read_stations(arguments.inventory), not arguments.quiet
+    options = {name: getattr(arguments, name) for name in FLAGS}
+    with _executor(arguments) as executor:
+        spectra = od.correlate_archive(
+            client, inventory, arguments.starttime, arguments.endtime, executor=executor, progress=progress, **options
+        )
+        if arguments.output:
+            spectra.write(arguments.output)
+        print(spectra)
+        if arguments.curves:
+            curves = od.measure(spectra, wave=arguments.wave, executor=executor, progress=progress)
+            curves.write(arguments.curves)
+            print(curves)
+    return PARTIAL if any(note.startswith(SKIPPED) for note in spectra.notes) else 0

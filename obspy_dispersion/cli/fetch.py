@@ -1,0 +1,53 @@
+"""Download waveforms and responses from an FDSN data centre.
+
+A login is read from the environment variables FDSN_USER and FDSN_PASSWORD.
+Exit status: 0 all was had, 3 some stations were not, 1 failure.
+"""
+
+import os
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from urllib.parse import quote
+
+import obspy_dispersion as od
+from obspy_dispersion.archive.cache import make_folder, save_survey
+from obspy_dispersion.archive.clients import provider_name
+from obspy_dispersion.archive.fetch import AREA_OPTIONS
+from obspy_dispersion.cli.inputs import PARTIAL, read_event
+
+FLAGS = ("network", "station", "location", "channel", "wave", "starttime", "endtime", "cache", "retries", *AREA_OPTIONS)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("client", metavar="PROVIDER", help="a name such as EARTHSCOPE, a URL, or eida-routing")
+    parser.add_argument("--event", metavar="FILE", help="one earthquake; the surface-wave window follows from it")
+    parser.add_argument("--starttime", metavar="T", help="UTC")
+    parser.add_argument("--endtime", metavar="T", help="UTC")
+    for name in ("network", "station", "location"):
+        parser.add_argument(f"--{name}", metavar="CODES", help="with commas and wildcards")
+    parser.add_argument("--channel", metavar="CODES", help="in order of preference (default: BH?,HH?,...)")
+    parser.add_argument("--wave", metavar="W", help="rayleigh fetches verticals only")
+    for name in AREA_OPTIONS:
+        parser.add_argument(f"--{name}", type=float, metavar="DEG")
+    parser.add_argument("--retries", type=int, metavar="N", help="after an outage or a rate limit (default: 3)")
+    parser.add_argument("--cache", metavar="FOLDER", help="keep the download, so that a second run needs no network")
+    parser.add_argument("--output", required=True, metavar="FOLDER", help="gets waveforms/, stations.xml and event.xml")
+
+
+def with_login(provider: str) -> str:
+    """A password on the command line would show in the list of processes."""
+    address = provider_name(provider)
+    if not os.environ.get("FDSN_USER") or "://" not in address:
+        return provider
+    login = ":".join(quote(os.environ.get(name, ""), safe="") for name in ("FDSN_USER", "FDSN_PASSWORD"))
+    return address.replace("://", f"://{login}@", 1)
+
+
+def run(arguments: Namespace) -> int:
+    folder, event = Path(arguments.output), read_event(arguments.event)
+    make_folder(folder)
+    options = {name: getattr(arguments, name) for name in FLAGS}
+    stream, inventory = od.fetch(with_login(arguments.client), event, progress=not arguments.quiet, **options)
+    names = save_survey(folder, stream, inventory, event)
+    print(f"Saved {len(names)} channels to {folder}")
+    return PARTIAL if stream.missing else 0
