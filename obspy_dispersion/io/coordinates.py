@@ -1,6 +1,7 @@
 """Tables of station positions, as a plug-in of `obspy.read_inventory`."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,10 +10,10 @@ import numpy as np
 from obspy import Inventory
 from obspy.core.inventory import Network
 
-from obspy_dispersion.core.errors import DispersionError, FormatError, import_extra
+from obspy_dispersion.core.errors import DispersionError, FormatError, import_extra, warn
 from obspy_dispersion.io.files import MEGABYTE, name_of, parsing, read_bytes, read_start
 from obspy_dispersion.io.table import Column, Row, Table, parse_table
-from obspy_dispersion.io.text import decode, parse_number
+from obspy_dispersion.io.text import decode, guessed_code_page, parse_number
 from obspy_dispersion.prepare.metadata import make_station
 
 SIZE_LIMIT = 16 * MEGABYTE
@@ -73,7 +74,8 @@ def read_coordinate_table(source: Any, crs: str | None = None, **_: Any) -> Inve
     """
     name = name_of(source)
     with parsing(source, "a table of stations"):
-        table = parse_table(decode(read_bytes(source, SIZE_LIMIT), name), name, NAMES, _is_header, _is_data)
+        content = read_bytes(source, SIZE_LIMIT)
+        table = parse_table(decode(content, name), name, NAMES, _is_header, _is_data)
         if table is None or not table.rows:
             raise FormatError(f"{name}: no stations found. Give columns station, x, y or station, latitude, longitude")
         if not table.columns:
@@ -81,7 +83,14 @@ def read_coordinate_table(source: Any, crs: str | None = None, **_: Any) -> Inve
         elif "station" not in table.columns:
             raise table.error(None, "no column names the stations. Add one headed 'station'")
         stated = re.search(r"EPSG\W{0,3}(\d{4,6})", table.preamble, re.I)
-        return _inventory(table, _positions(table, crs or (stated and stated[1]) or None))
+        inventory = _inventory(table, _positions(table, crs or (stated and stated[1]) or None))
+    doubtful = [station.code for network in inventory for station in network if not station.code.isascii()]
+    if doubtful and (code_page := guessed_code_page(content)):
+        warn(
+            f"{name} is not UTF-8, so its encoding was guessed ({code_page}), and codes such as {doubtful[0]!r} "
+            "may be misread. Save it as UTF-8"
+        )
+    return inventory
 
 
 def _geopsy_form(table: Table) -> Table:
@@ -142,7 +151,7 @@ def _unproject(table: Table, systems: list[str], x: list[float], y: list[float])
 
 
 def _codes(table: Table, row: Row) -> tuple[str, str]:
-    network, code = table.text(row, "network"), table.text(row, "station")
+    network, code = (unicodedata.normalize("NFKC", table.text(row, role)) for role in ("network", "station"))
     if not code:
         raise table.error(row, "the station has no name")
     match = re.fullmatch(r"([^\W_]{1,8})\.([^.]+)(?:\..*\..*)?", code) or re.fullmatch(r"([^\W_]{1,2})_(.+)", code)

@@ -18,7 +18,7 @@ from obspy_dispersion.io.files import MEGABYTE, PathName, name_of, parsing, read
 from obspy_dispersion.io.geopsy import from_geopsy, is_geopsy, to_geopsy
 from obspy_dispersion.io.surf96 import from_surf96, to_surf96
 from obspy_dispersion.io.swprepost import DESCRIPTION, from_swprepost, to_swprepost
-from obspy_dispersion.io.text import decode
+from obspy_dispersion.io.text import decode, lines_of
 from obspy_dispersion.io.tomography import to_tomography
 
 GZIP = b"\x1f\x8b"
@@ -71,11 +71,8 @@ def _recognise(path: PathName) -> str:
         return "surf96"
     if DESCRIPTION.search(text):
         return "swprepost"
-    return (
-        "geopsy"
-        if is_geopsy(curve_table(text.rpartition("\n")[0].encode() if len(start) == 2**16 else start, name_of(path)))
-        else "csv"
-    )
+    whole_lines = "\n".join(lines_of(text)[:-1]).encode() if len(start) == 2**16 else start
+    return "geopsy" if is_geopsy(curve_table(whole_lines, name_of(path))) else "csv"
 
 
 def read_curves(path: PathName, format: str | None = None) -> CurveSet:

@@ -29,7 +29,7 @@ def _numbers(table: Table) -> Array:
     for row in table.rows:
         if len(row.cells) != len(table.rows[0].cells) or any(parse_number(cell) is None for cell in row.cells[:3]):
             raise table.error(row, f"expected {len(table.rows[0].cells)} numbers, as on the first row")
-    return np.array([[parse_number(cell) for cell in row.cells[:3]] for row in table.rows], float)
+    return np.array([[table.value(row, cell) for cell in row.cells[:3]] for row in table.rows], float)
 
 
 def is_geopsy(table: Table) -> bool:

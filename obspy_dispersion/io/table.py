@@ -4,14 +4,16 @@ import csv
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
-from obspy_dispersion.core.errors import FormatError
-from obspy_dispersion.io.text import lines_of, parse_number, unguard
+from obspy_dispersion.core.errors import FormatError, warn
+from obspy_dispersion.io.text import TWO_WAYS, group_mark, lines_of, parse_number, plain_number, unguard
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 COMMENT_MARKS = ("#", "%", "//", "!")
+SHEET_ERRORS = ("#DIV/0!", "#N/A", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!", "#CALC!")
 HEADER_LINES = 200  # a header further down than this is not looked for
 LONGEST_LINE = 100_000
 MISSING = ("", "nan", "na", "n/a", "#n/a", "-", "--", "null", "none")
@@ -38,18 +40,57 @@ class Table:
     columns: dict[str, Column]  # by role; empty if the file has no header
     rows: list[Row]
     preamble: str  # titles and comments
+    delimiter: str
 
     def error(self, row: Row | None, cause: str) -> FormatError:
         return FormatError(f"{self.name}{f', line {row.line}' if row else ''}: {cause}")
 
-    def text(self, row: Row, role: str) -> str:
+    def _cell(self, row: Row, role: str) -> str:
         column = self.columns.get(role)
         return unguard(row.cells[column.place]) if column and column.place < len(row.cells) else ""
 
+    def text(self, row: Row, role: str) -> str:
+        if (cell := self._cell(row, role)) in SHEET_ERRORS:
+            raise self.error(row, f"{role} is the spreadsheet error {cell}. Mend the formula, or delete the row")
+        return cell
+
+    def value(self, row: Row, cell: str) -> float | None:
+        """The number in a cell. Whether 1,250 is 1250 or 1.25 is settled by the table's other numbers."""
+        text = plain_number(cell)
+        if not (match := TWO_WAYS.fullmatch(text)):
+            return parse_number(text)
+        mark = match[1]
+        if mark not in self._meanings:
+            raise self.error(
+                row,
+                f"{cell!r} could be {text.replace(mark, '')} or {text.replace(mark, '.')}. "
+                "Write the numbers with a decimal point and no thousands separator",
+            )
+        return float(text.replace(mark, self._meanings[mark]))
+
+    @cached_property
+    def _meanings(self) -> dict[str, str]:
+        """What a point and a comma stand for, "." or nothing, where the numbers that read only one way agree."""
+        places = {column.place for column in self.columns.values()}
+        cells = (cell for row in self.rows for at, cell in enumerate(row.cells) if at in places or not places)
+        decimal, grouping, doubtful = set(), set(), set()
+        for text in map(plain_number, cells):
+            if match := TWO_WAYS.fullmatch(text):
+                doubtful.add(match[1])
+            elif parse_number(text) is not None:
+                grouping |= {group_mark(text)} & set(".,")
+                decimal |= set(text) & set(".,") - {group_mark(text)}
+        if decimal or grouping:
+            return dict.fromkeys(decimal - grouping, ".") | dict.fromkeys(grouping - decimal, "")
+        if self.delimiter == ";" and doubtful == {","}:
+            warn(f"{self.name}: its commas could separate thousands, and are read as decimal, as is usual with ';'")
+            return {",": "."}
+        return {".": "."}
+
     def number(self, row: Row, role: str, *, required: bool = True) -> float:
         """NaN for an empty cell that is not required."""
-        cell = self.text(row, role)
-        value = parse_number(cell)
+        cell = self._cell(row, role)
+        value = self.value(row, cell)
         if value is None and (required or cell.lower() not in MISSING):
             raise self.error(row, f"{role} must be a number, not {cell[:40]!r}" if cell else f"{role} is missing")
         return float("nan") if value is None else value
@@ -76,17 +117,25 @@ def split_title(title: str) -> tuple[str, str]:
 
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
+        if re.search(r"\S[ \t]+\S", line):  # between ordinary spaces, a no-break one groups digits
+            line = re.sub(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d))", "\0", line)
         # A unit in brackets belongs to the word before it.
         words = re.findall(r'"[^"]*"|[^\s"]+(?:\s+[(\[][^)\]]*[)\]])?', line)
-        return [word.strip('"').strip() for word in words]
+        return [word.strip('"').strip().replace("\0", "\u00a0") for word in words]
     cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+def _is_comment(line: str, delimiter: str) -> bool:
+    marked = line.lstrip(' \t"').startswith(COMMENT_MARKS)
+    return marked and next(filter(None, _cells(line, delimiter)), "") not in SHEET_ERRORS
+
+
+def _mended(cells: list[str]) -> list[str]:
+    """With a number for each spreadsheet error, so that a damaged row is not taken for a title."""
+    return ["1" if cell in SHEET_ERRORS else cell for cell in cells]
 
 
 def _roles(cells: list[str], names: Mapping[str, tuple[str, ...]]) -> dict[str, Column]:
@@ -106,7 +155,7 @@ def _rows(lines: list[str], first: int, delimiter: str) -> Iterator[Row]:
     number = first
     while number < len(lines):
         line, start, number = lines[number], number, number + 1
-        if _is_comment(line):
+        if _is_comment(line, delimiter):
             continue
         if delimiter != " " and re.search(rf'(^|{re.escape(delimiter)})"([^"]|"")*$', line) and line.count('"') % 2:
             end = next((at for at in range(number, min(number + 20, len(lines))) if lines[at].count('"') % 2), None)
@@ -138,15 +187,34 @@ def parse_table(
             if is_header(columns := _roles(header, names)):
                 rows = [row for row in _rows(lines, number + 1, delimiter) if row.cells != header]
                 # A title can read like a header; a real one has numbers under it.
-                if not rows or any(parse_number(cell) is not None for row in rows[:2] for cell in row.cells):
+                if not rows or any(parse_number(cell) is not None for row in rows[:2] for cell in _mended(row.cells)):
                     if rows and is_header(_roles(rows[0].cells, names)):
                         break
-                    return _with_units(Table(name, columns, rows, "\n".join(lines[: number + 1])), len(header))
+                    table = Table(name, columns, rows, "\n".join(lines[: number + 1]), delimiter)
+                    return _with_units(table, len(header))
     for number, line in enumerate(start):
-        for delimiter in () if _is_comment(line) else DELIMITERS:
-            if is_data(_cells(line, delimiter)):
-                return Table(name, {}, list(_rows(lines, number, delimiter)), "\n".join(lines[:number]))
+        tables = [
+            Table(name, {}, list(_rows(lines, number, delimiter)), "\n".join(lines[:number]), delimiter)
+            for delimiter in DELIMITERS
+            if not _is_comment(line, delimiter) and is_data(_mended(_cells(line, delimiter)))
+        ]
+        if tables:
+            return _only_reading(tables, is_data)
     return None
+
+
+def _only_reading(tables: list[Table], is_data: Callable[[list[str]], bool]) -> Table:
+    """With no header, '10 200' between tabs is one number or two. Only one way may fit every row."""
+    first, *others = [
+        table
+        for table in tables
+        if all(len(row.cells) == len(table.rows[0].cells) and is_data(row.cells) for row in table.rows)
+    ] or tables[:1]
+    for other in others:
+        for row, rival in zip(first.rows, other.rows, strict=False):
+            if len(row.cells) != len(rival.cells):
+                raise first.error(row, "a space could separate thousands or columns. Add a header")
+    return first
 
 
 def _with_units(table: Table, width: int) -> Table:
@@ -157,8 +225,14 @@ def _with_units(table: Table, width: int) -> Table:
             unit = table.text(rows[0], role).lower().strip("()[]-=:").replace("°", "deg")
             columns[role] = column._replace(unit=unit or column.unit)
         rows = rows[1:]
+    # A split number pushes another into the last column, if that holds remarks, or else past it.
+    remarks = all(column.place < width - 1 for column in columns.values())
+    last = width - 1 if remarks else width
     for row in rows:
-        if len(row.cells) > width and parse_number(row.cells[width]) is not None:
-            cause = f"{len(row.cells)} cells under a header of {width}. Are there decimal commas, or spaces in a name?"
-            raise table.error(row, cause)
-    return Table(table.name, columns, rows, table.preamble)
+        if len(row.cells) > width and any(parse_number(cell) is not None for cell in row.cells[last : width + 1]):
+            raise table.error(
+                row,
+                f"{len(row.cells)} cells under a header of {width}. "
+                "Are there decimal commas, thousands separators, or spaces in a name?",
+            )
+    return replace(table, columns=columns, rows=rows)
