@@ -82,6 +82,7 @@ FORMS = {
     "comments": lambda rows: "# by GPS\n% 1 2 3\n" + text(rows[:2]) + "#N/A means none\n# D,1,2\n" + text(rows[2:]),
     "commented header": lambda rows: "# " + text(rows, " "),
     "empty rows": lambda rows: "\n,,\n" + text(rows, end="\n\n,,\n  \n"),
+    "thousands of empty rows": lambda rows: text(rows) + "\n" * 60_000,
     "quoted": lambda rows: text(rows, cell=quoted),
     "quoted decimal commas": lambda rows: text(rows, cell=lambda cell: quoted(comma(cell))),
     "quoted remarks": lambda rows: text(noted(rows, '"wet, ""soft""\nground"')),

@@ -38,7 +38,7 @@ DEGREES = dict.fromkeys(
 )
 # The starts of text formats that ObsPy reads itself: XML, SEED, RESP and FDSN station text; and pole-zero files.
 FOREIGN = re.compile(
-    r"\s*<|\d{6}[VAS][ *]|.*^(B0\d\dF\d\d|\s*POLES\s+\d)|\s*#\s*network\s*\|.*starttime", re.I | re.S | re.M
+    r"\s*<|\d{6}[VAS][ *]|.*^(B0\d\dF\d\d|[ \t]*POLES\s+\d)|\s*#\s*network\s*\|.*starttime", re.I | re.S | re.M
 )
 
 

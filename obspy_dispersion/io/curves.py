@@ -67,7 +67,7 @@ def _recognise(path: PathName) -> str:
     text = decode(start, name_of(path))
     if re.match(r"\s*(\{|\[\s*[\[{\]])", text):
         return "json"
-    if re.search(r"^\s*SURF96\s", text, re.M | re.I):
+    if re.search(r"^[ \t]*SURF96\s", text, re.M | re.I):
         return "surf96"
     if DESCRIPTION.search(text):
         return "swprepost"

@@ -18,6 +18,7 @@ from obspy_dispersion.io.text import decode
 
 SIZE_LIMIT = 2048 * MEGABYTE
 DEEPEST = 32
+TIMES = range(UTCDateTime(1, 1, 1).ns, UTCDateTime(9999, 12, 31, 23, 59, 59).ns + 1)
 RECORDS: dict[str, type] = {"Sensor": Sensor, "Source": Source}
 
 
@@ -67,18 +68,43 @@ def restore(value: Any, depth: int = 0) -> Any:
         flat = np.array(value["values"], np.zeros(0, dtype).real.dtype)
         return flat.view(dtype).reshape(value["shape"])
     if "$time" in value:
+        if int(value["ns"]) not in TIMES:
+            raise ValueError("a time is outside the calendar")
         return UTCDateTime(ns=int(value["ns"]))
     if "$float" in value:
         return float(value["$float"])
     contents = {key.removeprefix("$"): restore(item, depth + 1) for key, item in value.items() if key != "$type"}
     name = value.get("$type")
     if name in RECORDS:
-        return RECORDS[name](**contents)
+        return _record(name, contents)
     kind: Any = Diagnostics.types.get(name) if name else None
     # Diagnostics may change between releases. Those of another release open whole, as a mapping.
     return (
         kind(**contents) if kind and contents.keys() == {field.name for field in fields(kind)} else FrozenDict(contents)
     )
+
+
+def _record(name: str, contents: Mapping[str, Any]) -> Any:
+    for key, item in contents.items():
+        if key in ("id", "description"):
+            expect(key, item, str)
+        elif item is not None:
+            expect(key, item, UTCDateTime if key == "time" else float)
+    return RECORDS[name](**contents)
+
+
+def expect(name: str, value: Any, kind: type, of: type | None = None) -> None:
+    """Refuse a restored value that is not a `kind`, or that holds anything but `of`. An int serves as a float."""
+    if not isinstance(float(value) if kind is float and type(value) is int else value, kind):
+        raise ValueError(f"{name} cannot be {value!r:.40}")
+    if of:
+        for item in value.values() if isinstance(value, Mapping) else value:
+            expect(f"an item of {name}", item, of)
+
+
+def expect_all(contents: Mapping[str, Any], kinds: Mapping[str, tuple[type, type | None]]) -> None:
+    for name, (kind, of) in kinds.items():
+        expect(name, contents[name], kind, of)
 
 
 def dump(kind: str, version: int, body: Mapping[str, Any]) -> bytes:

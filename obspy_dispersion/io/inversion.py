@@ -1,15 +1,24 @@
 """An inversion as versioned JSON."""
 
+from collections.abc import Mapping
+
 from obspy_dispersion.core.curveset import CurveSet
 from obspy_dispersion.core.model import VelocityModel
 from obspy_dispersion.inversion.result import Inversion
 from obspy_dispersion.io.curve_json import encode_curve, restore_curve
-from obspy_dispersion.io.document import SIZE_LIMIT, dump, encode, load, numbers, restore
+from obspy_dispersion.io.document import SIZE_LIMIT, dump, encode, expect_all, load, numbers, restore
 from obspy_dispersion.io.files import PathName, name_of, parsing, read_bytes, write_bytes
 
 FORMAT_VERSION = 1
 CURVES = ("observed", "predicted")
-PLAIN = ("misfit", "depth_range", "method", "settings", "notes", "diagnostics")
+KINDS: dict[str, tuple[type, type | None]] = {
+    "misfit": (float, None),
+    "depth_range": (tuple, float),
+    "method": (str, None),
+    "settings": (Mapping, None),
+    "notes": (tuple, str),
+}
+PLAIN = (*KINDS, "diagnostics")
 
 
 def write_inversion(inversion: Inversion, path: PathName) -> None:
@@ -29,6 +38,8 @@ def read_inversion(path: PathName) -> Inversion:
         document = load(read_bytes(path, SIZE_LIMIT), name_of(path), "inversion", FORMAT_VERSION)
         best, *ensemble = (VelocityModel(**model) for model in (document["model"], *document["ensemble"]))
         observed, predicted = (CurveSet(map(restore_curve, document[name])) for name in CURVES)
-        return Inversion(
-            best, tuple(ensemble), observed, predicted, **{name: restore(document[name]) for name in PLAIN}
-        )
+        plain = {name: restore(document[name]) for name in PLAIN}
+        expect_all(plain, KINDS)
+        if len(plain["depth_range"]) != 2:
+            raise ValueError("depth_range must be two depths")
+        return Inversion(best, tuple(ensemble), observed, predicted, **plain)

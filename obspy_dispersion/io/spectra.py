@@ -1,12 +1,15 @@
 """Cross-spectra as a NumPy archive: arrays, and a versioned JSON header. Nothing in it is pickled."""
 
 import zipfile
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from obspy import UTCDateTime
 
 from obspy_dispersion.core.errors import FormatError
-from obspy_dispersion.io.document import dump, encode, load, restore
+from obspy_dispersion.core.sensor import Sensor
+from obspy_dispersion.io.document import dump, encode, expect, expect_all, load, restore
 from obspy_dispersion.io.files import PathName, atomic, name_of, parsing, read_start
 from obspy_dispersion.spectra.cross_spectra import GROUPS, CrossSpectra
 from obspy_dispersion.spectra.memory import usable_memory
@@ -16,6 +19,14 @@ FORMAT_VERSION = 1
 ARRAYS = ("frequency", "_blocks", "_unrecorded", "_dropped")
 DESCRIBED = ("stations", "starttime", "endtime", "settings", "rejected", "notes", "_left_out", "_position_error")
 PARTS = ("cross", "power", "count")
+KINDS: dict[str, tuple[type, type | None]] = {
+    **dict.fromkeys(("stations", "left_out"), (tuple, Sensor)),
+    **dict.fromkeys(("starttime", "endtime"), (UTCDateTime, None)),
+    **dict.fromkeys(("notes", "groups"), (tuple, str)),
+    "settings": (Mapping, None),
+    "rejected": (Mapping, str),
+    "position_error": (float, None),
+}
 
 
 def write_cross_spectra(spectra: CrossSpectra, path: PathName) -> None:
@@ -44,11 +55,19 @@ def read_cross_spectra(path: PathName) -> CrossSpectra:
             return values
 
         header = restore(load(array("header").tobytes(), name, "cross-spectra", FORMAT_VERSION))
+        expect_all(header, KINDS)
+        for key in ("window_length", "overlap"):
+            expect(key, header["settings"][key], float)
         spectra = CrossSpectra(
             **{key: header[key.lstrip("_")] for key in DESCRIBED},
             **{key: array(key.lstrip("_")) for key in ARRAYS},
             _stacks={group: Stack(*(array(f"{group}_{part}") for part in PARTS)) for group in header["groups"]},
         )
+        frequency = spectra.frequency
+        if not (spectra._stacks and frequency.size):
+            raise ValueError("it is empty")
+        if frequency.ndim != 1 or frequency.dtype.kind != "f" or not np.isfinite(frequency).all():
+            raise ValueError("its frequencies are not a list of numbers")
         for group, stack in spectra._stacks.items():
             shapes = Stack.shapes(
                 spectra._blocks.size, spectra.frequency.size, len(group) * len(spectra.stations), stack.shared

@@ -10,7 +10,7 @@ from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.io.curve_csv import curve_table, table_curves
 from obspy_dispersion.io.foreign import single, with_sigma
 
-DESCRIPTION = re.compile(r"^\W*#(rayleigh|love) (\d+)", re.M | re.I)
+DESCRIPTION = re.compile(r"^[^\w\n]*#(rayleigh|love) (\d+)", re.M | re.I)
 
 
 def to_swprepost(curves: Sequence[DispersionCurve]) -> bytes:
