@@ -149,8 +149,12 @@ def test_annealing_finds_a_reversal_and_is_seeded():
     result = od.invert(curve, "anneal", **options)
     assert result.model.vs[1] < result.model.vs[0]
     assert result.misfit < 0.5
-    assert result.vs30_interval[0] <= site.vs30 <= result.vs30_interval[1]
     assert result == od.invert(curve, "anneal", **options)
+    # This ground is dry throughout, at the edge of the ratios searched: a limit that docs/inversion.md states.
+    assert result.vs30 == pytest.approx(site.vs30, rel=0.05)
+    known = od.invert(curve, "anneal", poisson=0.25, **options)
+    assert known.model.vs == pytest.approx(site.vs, rel=0.06)
+    assert known.vs30_interval[0] <= site.vs30 <= known.vs30_interval[1]
 
 
 def test_only_the_recommended_curves_valid_points_are_used():

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.options import Options
 from obspy_dispersion.core.work import cores, in_threads, with_progress
-from obspy_dispersion.inversion.refine import RIVAL_MARGIN, Local, sample_around
+from obspy_dispersion.inversion.refine import RIVAL_MARGIN, Local, descend, sample_around
 from obspy_dispersion.inversion.result import Solution
 from obspy_dispersion.inversion.space import Space, layer_count, make_space
 from obspy_dispersion.inversion.target import Target
@@ -20,7 +20,11 @@ FINAL_TEMPERATURE = 1e-4
 def _chain(space: Space, seed: np.random.SeedSequence, steps: int) -> Local:
     generator, size = np.random.default_rng(seed), space.size
     trials = generator.random((20, size))
-    trials[:, : space.layers + 1].sort(axis=1)  # ground mostly stiffens with depth; the moves may undo that
+    trials[:, : space.layers + 1].sort(axis=1)  # ground mostly stiffens with depth
+    if space.layers > 1 and seed.spawn_key[-1] % 2:
+        # The moves seldom cross from there to a buried soft layer, so every other chain starts with one.
+        upper = generator.integers(space.layers - 1)
+        trials[:, [upper, upper + 1]] = trials[:, [upper + 1, upper]]
     point = best = min(trials, key=space.cost)
     cost = least = space.cost(point)
     for step in range(1, steps + 1):
@@ -36,7 +40,9 @@ def _chain(space: Space, seed: np.random.SeedSequence, steps: int) -> Local:
         if step % (steps // ROUNDS) == 0:
             best, least = point, cost = _simplex(space, best, steps // ROUNDS)
     data = space.data_residuals(best, thorough=True)
-    return Local(space, best, float(data @ data), float(data @ data + np.sum(space.prior_residuals(best) ** 2)))
+    found = Local(space, best, float(data @ data), float(data @ data + np.sum(space.prior_residuals(best) ** 2)))
+    # The simplex crawls along the narrow valleys of this problem.
+    return min(found, descend(space, np.clip(best, 1e-3, 1 - 1e-3)), key=lambda local: local.cost)
 
 
 def _simplex(space: Space, start: Array, evaluations: int) -> tuple[Array, float]:
@@ -60,8 +66,9 @@ def anneal(target: Target, options: Options) -> Solution:
     best = min(found, key=lambda local: local.cost)
     rivals = [
         local._replace(point=np.clip(local.point, 1e-3, 1 - 1e-3))
-        for local in found
-        if local.cost < best.cost + RIVAL_MARGIN
+        for rival in found
+        if rival.cost < best.cost + RIVAL_MARGIN
+        for local in (best, rival)  # many chains end in the widest valley, which must not outvote the deepest
     ]
     ensemble = sample_around(rivals, best, np.random.default_rng(last))
     predicted = target.predict(space.arrays(best.point), thorough=True)

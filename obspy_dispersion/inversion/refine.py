@@ -128,6 +128,8 @@ def sample_around(rivals: list[Local], best: Local, generator: np.random.Generat
         shift = generator.standard_normal(size + local.space.prior_residuals(local.point).size)
         shift[:size] *= scale
         shift[size : size + local.space.layers] = 0  # a shift there would push toward reversals
+        # Poisson's ratio errs much alike in all layers, being set by whether the ground is saturated.
+        shift[-local.space.layers - 1 :] = 0.6 * shift[-local.space.layers - 1 :] + generator.standard_normal()
         draws.append((local, shift))
     members = in_threads(lambda draw: descend(draw[0].space, draw[0].point, draw[1], ITERATIONS // 3), draws)
     misfits = np.array([np.sum(member.space.data_residuals(member.point, thorough=True) ** 2) for member in members])
