@@ -44,6 +44,7 @@ def _read_each(names: Sequence[str], read: Callable[[str], Any], what: str, prog
             with warnings.catch_warnings():
                 # The package undoes the rounding of SAC's sample spacing that ObsPy warns of.
                 warnings.filterwarnings("ignore", "Sample spacing read from SAC")
+                warnings.filterwarnings("ignore", "Many companies use custom defined SEG2")
                 contents.append(read(glob.escape(str(path))))
         except DispersionError:
             raise

@@ -27,6 +27,7 @@ FLAGS = (
     "mode",
     "distance",
     "data_type",
+    "match",
 )
 
 
@@ -47,6 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--mode", type=int, metavar="N", help="for group velocity; 0 is the fundamental")
     parser.add_argument("--distance", type=float, metavar="M", help="metres, where the headers do not give it")
     parser.add_argument("--data-type", metavar="TYPE", help="noise, earthquake or correlation, if the guess is wrong")
+    parser.add_argument("--match", metavar="HOW", help="order: traces with no codes follow the stations of the table")
     parser.add_argument("--fmin", type=float, metavar="F", help="lowest frequency, Hz")
     parser.add_argument("--fmax", type=float, metavar="F", help="highest frequency, Hz")
     parser.add_argument("--vmin", type=float, metavar="V", help="lowest velocity, m/s")

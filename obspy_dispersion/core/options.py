@@ -121,6 +121,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "starttime": _time,
     "endtime": _time,
     "response": _switch,
+    "match": _one_of("code", "order"),
     "progress": _switch,
     "calibration": _checked_where_used,
     "window_length": positive,
@@ -172,7 +173,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
 }
 
 BAND_OPTIONS = ("fmin", "fmax", "frequencies", "vmin", "vmax", "wave", "progress")
-RECORD_OPTIONS = ("starttime", "endtime", "response", "calibration")
+RECORD_OPTIONS = ("starttime", "endtime", "response", "calibration", "match")
 
 Options = dict[str, Any]
 

@@ -22,6 +22,7 @@ from obspy_dispersion.earthquake.two_station import TWO_STATION_OPTIONS
 from obspy_dispersion.group.ftan import FTAN_OPTIONS
 from obspy_dispersion.group.ifa import IFA_OPTIONS
 from obspy_dispersion.noise.aki import AKI_OPTIONS, CORRELATION_OPTIONS
+from obspy_dispersion.prepare.by_order import named_by_order
 from obspy_dispersion.prepare.channels import as_stream, read_channels
 from obspy_dispersion.prepare.survey import select_instruments
 from obspy_dispersion.prepare.train import find_train
@@ -70,6 +71,9 @@ def measure(
     'ambient noise, as no event was given; an array of 6 stations'
     """
     asked = method = choose("method", method, ("auto", "cross-correlation", *METHODS))
+    match = {"match": CHECKS["match"]("match", given)} if (given := options.pop("match", None)) else {}
+    if match.get("match") == "order":
+        stream = named_by_order(as_stream(stream), inventory)
     data_type, why = _data_type(stream, event, method, options.pop("data_type", None))
     method = CROSS_CORRELATION[data_type] if method == "cross-correlation" else method
     if method != "auto" and data_type not in METHODS[method][1]:
@@ -81,7 +85,7 @@ def measure(
     curves, layout = ROUTES[data_type](stream, inventory, event, method, options | {"wave": wave})
     reason = f"{DESCRIPTIONS[data_type]}, as {why}; {layout}"
     logger.info("%s: %s", reason, ", ".join(dict.fromkeys(curve.method for curve in curves)))
-    chosen = {"method": asked, "data_type": data_type, "reason": reason}
+    chosen = {"method": asked, "data_type": data_type, "reason": reason} | match
     return CurveSet(replace(curve, settings={**curve.settings, **chosen}) for curve in curves)
 
 

@@ -10,6 +10,7 @@ from obspy import Inventory, Stream, Trace
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.options import Options
+from obspy_dispersion.prepare.by_order import named_by_order, require_names
 from obspy_dispersion.prepare.metadata import Catalogue, Metadata
 from obspy_dispersion.prepare.response import (
     Correction,
@@ -119,7 +120,9 @@ def as_stream(data: Stream | Trace) -> Stream:
 def read_channels(data: Stream | Trace, inventory: Inventory | None, options: Options) -> list[Channel]:
     """The channels that record ground motion, cut to `starttime` and `endtime`. No sample is copied."""
     catalogue, traces = Catalogue(inventory), defaultdict(list)
-    for trace in as_stream(data):
+    stream = named_by_order(as_stream(data), inventory) if options.get("match") == "order" else as_stream(data)
+    require_names(stream)
+    for trace in stream:
         if trace.data.dtype.kind in "iuf" and trace.stats.sampling_rate > 0:
             traces[trace.id].append(trace)
     start, end = (options[name].ns if name in options else None for name in ("starttime", "endtime"))

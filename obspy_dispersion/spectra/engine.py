@@ -170,7 +170,9 @@ def stack_windows(survey: Survey, plan: Plan, options: Options, start: int, end:
     logger.debug(
         "stacked %d stations in windows of %g s; %d dropped", len(parts), plan.window_length, tally.dropped.sum()
     )
-    settings = plan.settings() | {name: str(value) for name, value in only(options, ("starttime", "endtime")).items()}
+    settings = plan.settings() | {
+        name: str(value) for name, value in only(options, ("starttime", "endtime", "match")).items()
+    }
     settings |= {"response": options.get("response", True), "equalization": survey.equalization, "version": VERSION}
     return CrossSpectra(
         frequency=plan.frequency,
