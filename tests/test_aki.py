@@ -67,6 +67,11 @@ def test_the_closed_form(distance, options):
     assert not np.any(np.abs(misses(curve, crust)) > 3.5 * curve.sigma / curve.velocity)
 
 
+def test_zero_crossings_cannot_be_had_at_chosen_frequencies():
+    with pytest.raises(od.DispersionError, match="their own frequencies"):
+        od.aki(correlation(300e3), technique="zero-crossings", frequencies=[0.08, 0.1])
+
+
 def test_the_evidence():
     curve = od.aki(correlation(300e3))
     evidence = curve.diagnostics

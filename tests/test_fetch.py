@@ -1,5 +1,6 @@
 import logging
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -202,3 +203,13 @@ def test_the_guides_script_matches_the_files_on_el_salvador(data, tmp_path):
             names,
         )
     assert_same(names["curves"][0], od.measure(stream, inventory, fmin=1 / 100)[0], 0.003)
+
+
+def test_a_cache_of_version_1_still_opens(centre, monkeypatch):
+    monkeypatch.setattr("obspy_dispersion.archive.fetch.provider_name", lambda client: "http://127.0.0.1")
+    cache = shutil.copytree(Path(__file__).parent / "samples/cache_v1", "cache")
+    stream, inventory = od.fetch(centre.url, starttime=EVENT.time, endtime=EVENT.time + 20, cache=cache, **QUICK)
+    assert not centre.requests
+    assert [trace.id for trace in stream] == inventory.get_contents()["channels"] == ["XX.S00..HHZ"]
+    assert stream[0].data.tolist() == list(range(20))
+    assert stream.missing == {"XX.S01": "no data"}

@@ -44,3 +44,8 @@ def test_an_open_file_is_read():
 def test_metres_in_a_latitude_column_are_refused():
     with pytest.raises(od.DispersionError, match=r"table.txt, line 2.*not degrees"):
         read("station,lat,lon\nA,1964,2048\n")
+
+
+def test_a_mistyped_first_row_is_not_dropped_in_silence():
+    with pytest.warns(od.DispersionWarning, match="line 1: taken for a title"):
+        assert len(read("A 1x 2\nB 10.5 0\nC 0 10.5\nD 0 0\n")) == 3

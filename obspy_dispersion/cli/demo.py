@@ -61,7 +61,7 @@ def run(arguments: Namespace) -> None:
     print(describe(curves, true_velocity))
     print(f"\nSaved {folder / 'curves.json'} and {folder / 'summary.png'}")
     if find_spec("disba") is None:
-        print('For the Vs profile too, install the extra: pip install "obspy-dispersion[invert]"')
+        print('For the Vs profile too, install the invert extra. From a clone: pip install -e ".[invert]"')
         return
     inversion = od.invert(curves, progress=not arguments.quiet)
     figure = plot_inversion(inversion, on_screen=False)

@@ -44,6 +44,7 @@ def _parser() -> ArgumentParser:
 
 def _run(arguments: Namespace) -> int:
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO() if arguments.quiet else sys.stdout):
+        warnings.simplefilter("ignore", DeprecationWarning)  # between libraries; a user can do nothing about them
         warnings.showwarning = lambda message, *_, **__: logger.warning("warning: %s", message)
         return int(COMMANDS[arguments.command].run(arguments) or 0)
 

@@ -13,6 +13,7 @@ from obspy_dispersion.core.errors import DispersionError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+SITE_DEPTH = 30.0  # m, as in Vs30
 # Density (kg/m³) against Vs (m/s), from soft soil to the mantle. A curve depends on it only weakly.
 DENSITIES = {100: 1700, 200: 1850, 500: 2050, 1000: 2300, 2500: 2550, 3500: 2750, 3900: 2950, 4500: 3330}
 
@@ -79,9 +80,9 @@ class VelocityModel(Frozen):
     @property
     def vs30(self) -> float:
         """30 m over the time that a shear wave takes to cross them."""
-        within = np.diff(np.minimum(np.append(self.depth, np.inf), 30))
+        within = np.diff(np.minimum(np.append(self.depth, np.inf), SITE_DEPTH))
         crossed = within > 0
-        return float(30 / np.sum(within[crossed] / self.vs[crossed])) if self.vs[crossed].all() else 0.0
+        return float(SITE_DEPTH / np.sum(within[crossed] / self.vs[crossed])) if self.vs[crossed].all() else 0.0
 
     def vs_at(self, depth: ArrayLike) -> Any:
         return self.vs[np.maximum(np.searchsorted(self.depth, depth, "right") - 1, 0)]

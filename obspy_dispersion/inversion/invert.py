@@ -7,6 +7,7 @@ import numpy as np
 
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.errors import MissingExtraError, warn
+from obspy_dispersion.core.model import SITE_DEPTH
 from obspy_dispersion.core.options import Options, check_options, choose, only
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.inversion.anneal import anneal
@@ -25,7 +26,6 @@ METHODS: dict[str, tuple[Callable[[Target, Options], Solution], tuple[str, ...]]
     "anneal": (anneal, (*SPACE_OPTIONS, "iterations")),
 }
 POOR_FIT = 2.0  # rms, in sigmas
-SITE_DEPTH = 30.0
 
 
 def invert(curves: DispersionCurve | Iterable[DispersionCurve], method: str = "auto", **options: Any) -> Inversion:

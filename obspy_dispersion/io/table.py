@@ -199,8 +199,18 @@ def parse_table(
             if not _is_comment(line, delimiter) and is_data(_mended(_cells(line, delimiter)))
         ]
         if tables:
-            return _only_reading(tables, is_data)
+            table = _only_reading(tables, is_data)
+            _warn_of_mistyped_row(table, lines[:number])
+            return table
     return None
+
+
+def _warn_of_mistyped_row(table: Table, above: list[str]) -> None:
+    """With no header, a first row with a typo reads like a title."""
+    for number, line in enumerate(above, 1):
+        cells = [] if _is_comment(line, table.delimiter) else _cells(line, table.delimiter)
+        if len(cells) == len(table.rows[0].cells) and all(re.search(r"\d", cell) for cell in cells[1:]):
+            warn(f"{table.name}, line {number}: taken for a title, as not all of its values are numbers")
 
 
 def _only_reading(tables: list[Table], is_data: Callable[[list[str]], bool]) -> Table:

@@ -9,6 +9,7 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.combine import Points
 from obspy_dispersion.core.curve import DispersionCurve, interpolate
 from obspy_dispersion.core.diagnostics import Diagnostics
+from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.core.flags import Flag, commonest_flags, flag_where
 from obspy_dispersion.core.options import band_limits, choose
 from obspy_dispersion.core.robust import ratio, runs
@@ -51,6 +52,8 @@ class AkiDiagnostics(Diagnostics):
 def pair_curve(pair: Pair, branches: Branches | None) -> DispersionCurve:
     """`pair` is fitted on the first of `branches`, or has no fit if it has no signal."""
     technique = choose("technique", pair.options.get("technique", "waveform"), TECHNIQUES)
+    if technique == "zero-crossings" and "frequencies" in pair.options:
+        raise OptionError("zero crossings fall at their own frequencies. Give fmin and fmax in place of frequencies")
     settings = {"technique": technique, "crossing_constraint": pair.options.get("crossing_constraint", False)}
     attributes: dict[str, Any] = pair.correlation.attributes | pair.attributes | {"distance": pair.distance}
     settings = {**attributes.pop("settings", {}), **settings}

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from obspy_dispersion.core.model import VelocityModel
+from obspy_dispersion.core.model import SITE_DEPTH, VelocityModel
 from obspy_dispersion.inversion.result import Inversion
 from obspy_dispersion.io.files import PathName
 from obspy_dispersion.plotting.curves import plot_curves
@@ -28,7 +28,8 @@ def plot_model(model: VelocityModel, ax: Axes | None = None) -> Axes:
 
 
 def shown_depth(inversion: Inversion) -> float:
-    return 1.25 * inversion.depth_range[1]
+    """Not so far into the half-space that the layers are squeezed out of sight."""
+    return min(1.25 * inversion.depth_range[1], max(3 * inversion.model.depth[-1], 1.5 * SITE_DEPTH))
 
 
 def plot_inversion(inversion: Inversion, outfile: PathName | None = None, *, on_screen: bool = True) -> Figure:
@@ -41,9 +42,8 @@ def plot_inversion(inversion: Inversion, outfile: PathName | None = None, *, on_
             profile, model, bottom, c=COLOURS[0], lw=0.7, alpha=0.3, label=None if index else "models that fit"
         )
     draw_profile(profile, inversion.model, bottom, c="black", lw=2, label="best")
-    profile.axhspan(
-        inversion.depth_range[1] / unit, bottom / unit, color="0.85", alpha=0.7, lw=0, zorder=2.5, label="not resolved"
-    )
+    if (resolved := inversion.depth_range[1]) < bottom:
+        profile.axhspan(resolved / unit, bottom / unit, color="0.85", alpha=0.7, lw=0, zorder=2.5, label="not resolved")
     reached = np.array([model.vs_at([0, bottom]) for model in (inversion.model, *inversion.ensemble)]) / unit
     profile.set_xlim(
         0 if unit == 1 else 0.7 * reached.min(),

@@ -28,8 +28,8 @@ th { border-bottom: 1px solid #555 } tbody tr:nth-child(even) { background: #f3f
 .numbers td, .numbers th { text-align: right } img { max-width: 100% } .headline { font-size: 1.15em }
 .caution { border-left: 4px solid #d55e00; padding-left: .7em }
 @page { margin: 16mm }
-@media print { body { font-size: 10pt; margin: 0 } h2 { break-after: avoid } tr, img { break-inside: avoid } img {
-max-height: 225mm } }
+@media print { body { font-size: 10pt; margin: 0 } h2 { break-after: avoid } tr, img { break-inside: avoid }
+  table:not(:has(tr:nth-child(12))) { break-inside: avoid } img { max-height: 225mm } }
 """
 MOST_CURVES = 40
 

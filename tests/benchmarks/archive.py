@@ -35,7 +35,7 @@ def build(root):
     stream, inventory = od.synthetic.noise(generator.uniform(0, 2e5, (10, 2)), 3000, seconds=10, sampling_rate=20)
     inventory.write(f"{root}/stations.xml", format="STATIONXML")
     for trace in stream:
-        trace.data = generator.integers(-999, 999, 20 * DAY, np.int32)
+        trace.data = generator.normal(0, 500, 20 * DAY).astype(np.int32)
         for day in range(30):
             trace.stats.starttime = START + day * DAY
             write_sds(root, [trace])

@@ -28,4 +28,6 @@ def seconds(function, repeats=3):
 
 def peak_megabytes():
     """This process's largest resident size so far."""
+    if (status := Path("/proc/self/status")).exists():  # Linux's getrusage also counts the parent's
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
