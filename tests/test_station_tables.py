@@ -49,3 +49,10 @@ def test_metres_in_a_latitude_column_are_refused():
 def test_a_mistyped_first_row_is_not_dropped_in_silence():
     with pytest.warns(od.DispersionWarning, match="line 1: taken for a title"):
         assert len(read("A 1x 2\nB 10.5 0\nC 0 10.5\nD 0 0\n")) == 3
+
+
+def test_a_table_with_no_networks_prints():
+    Path("table.txt").write_text("station,x,y\nA,0,0\nB,10,0\n")
+    inventory = obspy.read_inventory("table.txt")
+    assert "--.B" in str(inventory)
+    assert inventory[0].code == ""

@@ -12,6 +12,7 @@ from obspy.core.inventory import Network
 
 from obspy_dispersion.core.errors import DispersionError, FormatError, import_extra, warn
 from obspy_dispersion.io.files import MEGABYTE, name_of, parsing, read_bytes, read_start
+from obspy_dispersion.io.inventory import PrintableInventory
 from obspy_dispersion.io.table import Column, Row, Table, parse_table
 from obspy_dispersion.io.text import decode, guessed_code_page, parse_number
 from obspy_dispersion.prepare.metadata import make_station
@@ -177,4 +178,4 @@ def _inventory(table: Table, positions: dict[str, list[float]]) -> Inventory:
             raise table.error(row, f"{code} is listed twice, here and at another place on line {first.line}")
         if first is row:
             networks.setdefault(network, Network(network)).stations.append(make_station(code, **place))
-    return Inventory(list(networks.values()), source="obspy-dispersion")
+    return PrintableInventory(list(networks.values()), source="obspy-dispersion")

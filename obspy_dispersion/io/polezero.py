@@ -11,6 +11,7 @@ from obspy.core.inventory import Channel, Equipment, InstrumentSensitivity, Netw
 
 from obspy_dispersion.core.errors import DispersionError, FormatError
 from obspy_dispersion.io.files import MEGABYTE, name_of, parsing, read_bytes, read_start
+from obspy_dispersion.io.inventory import PrintableInventory
 from obspy_dispersion.io.text import decode, lines_of, parse_number
 from obspy_dispersion.prepare.metadata import make_station
 from obspy_dispersion.prepare.response import motion_units
@@ -93,7 +94,7 @@ def read_pole_zero_file(source: Any, **_: Any) -> Inventory:
             networks.setdefault(network, Network(network)).stations.append(station)
         if not networks:
             raise FormatError(f"{name}: holds no poles and zeros")
-        return Inventory(list(networks.values()), source="obspy-dispersion")
+        return PrintableInventory(list(networks.values()), source="obspy-dispersion")
 
 
 def _blocks(text: str, name: str) -> list[Block]:
