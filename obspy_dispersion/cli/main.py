@@ -45,6 +45,7 @@ def _parser() -> ArgumentParser:
 def _run(arguments: Namespace) -> int:
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO() if arguments.quiet else sys.stdout):
         warnings.simplefilter("ignore", DeprecationWarning)  # between libraries; a user can do nothing about them
+        warnings.filterwarnings("ignore", "Creating legend with loc")  # Matplotlib says this on any busy machine
         warnings.showwarning = lambda message, *_, **__: logger.warning("warning: %s", message)
         return int(COMMANDS[arguments.command].run(arguments) or 0)
 
@@ -59,6 +60,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.setLevel(logging.INFO if arguments.verbose else logging.WARNING)
     try:
         return _run(arguments)
+    except BrokenPipeError:
+        pass  # the reader, such as `head`, has had enough
     except (DispersionError, OSError) as error:
         logger.error("error: %s", error)
     except KeyboardInterrupt:
