@@ -17,6 +17,7 @@ import obspy_dispersion as od
 from obspy_dispersion.archive.correlate import SKIPPED
 from obspy_dispersion.cli.fetch import with_login
 from obspy_dispersion.cli.inputs import PARTIAL, check_outputs, read_stations
+from obspy_dispersion.cli.options import add_shared
 from obspy_dispersion.core.errors import FileAccessError, import_extra
 from obspy_dispersion.io.curves import format_for
 
@@ -25,14 +26,9 @@ FLAGS = ("store", "channel", "wave", "fmin", "fmax", "window_length", "weighting
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("archive", metavar="ARCHIVE", help="the root of an SDS tree, or a provider's name or URL")
-    parser.add_argument("--inventory", nargs="+", action="extend", required=True, metavar="FILE", help="the stations")
-    parser.add_argument("--starttime", required=True, metavar="T", help="UTC")
-    parser.add_argument("--endtime", required=True, metavar="T", help="UTC")
-    parser.add_argument("--channel", metavar="CODES", help="in order of preference (default: BH?,HH?,...)")
+    add_shared(parser, "inventory", "starttime", "endtime", required=True)
+    add_shared(parser, "channel", "fmin", "fmax", "window-length")
     parser.add_argument("--wave", metavar="W", help="love adds the horizontals")
-    parser.add_argument("--fmin", type=float, metavar="F", help="lowest frequency, Hz")
-    parser.add_argument("--fmax", type=float, metavar="F", help="highest frequency, Hz")
-    parser.add_argument("--window-length", type=float, metavar="S", help="seconds in a window")
     parser.add_argument("--weighting", metavar="W", help="common, octave, whiten or none")
     parser.add_argument("--normalization", metavar="N", help="none, one-bit or running-mean")
     parser.add_argument("--store", metavar="FOLDER", help="keep finished days, to resume or extend the job")

@@ -14,6 +14,7 @@ from obspy_dispersion.archive.cache import make_folder, save_survey
 from obspy_dispersion.archive.clients import provider_name
 from obspy_dispersion.archive.fetch import AREA_OPTIONS
 from obspy_dispersion.cli.inputs import PARTIAL, read_event
+from obspy_dispersion.cli.options import add_shared
 
 FLAGS = ("network", "station", "location", "channel", "wave", "starttime", "endtime", "cache", "retries", *AREA_OPTIONS)
 
@@ -21,11 +22,10 @@ FLAGS = ("network", "station", "location", "channel", "wave", "starttime", "endt
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("client", metavar="PROVIDER", help="a name such as EARTHSCOPE, a URL, or eida-routing")
     parser.add_argument("--event", metavar="FILE", help="one earthquake; the surface-wave window follows from it")
-    parser.add_argument("--starttime", metavar="T", help="UTC")
-    parser.add_argument("--endtime", metavar="T", help="UTC")
+    add_shared(parser, "starttime", "endtime")
     for name in ("network", "station", "location"):
         parser.add_argument(f"--{name}", metavar="CODES", help="with commas and wildcards")
-    parser.add_argument("--channel", metavar="CODES", help="in order of preference (default: BH?,HH?,...)")
+    add_shared(parser, "channel")
     parser.add_argument("--wave", metavar="W", help="rayleigh fetches verticals only")
     for name in AREA_OPTIONS:
         parser.add_argument(f"--{name}", type=float, metavar="DEG")

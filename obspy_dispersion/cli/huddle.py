@@ -6,15 +6,15 @@ import numpy as np
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs, read_stations, read_waveforms
+from obspy_dispersion.cli.options import add_shared
 from obspy_dispersion.spectra.calibration import LEAST_COHERENCE
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="the huddle's waveforms")
-    parser.add_argument("--inventory", nargs="+", action="extend", metavar="FILE", help="remove these responses first")
+    add_shared(parser, "inventory", help="remove these responses first")
     parser.add_argument("--reference", metavar="STATION", help="the sensor that the others are compared with")
-    parser.add_argument("--starttime", metavar="T", help="use data from this UTC time")
-    parser.add_argument("--endtime", metavar="T", help="use data until this UTC time")
+    add_shared(parser, "starttime", "endtime")
     parser.add_argument("--output", metavar="FILE", help="save the calibration (JSON), for measure --calibration")
 
 

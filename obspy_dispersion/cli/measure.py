@@ -7,6 +7,7 @@ from obspy.core.event import Origin
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs, read_event, read_stations, read_waveforms
+from obspy_dispersion.cli.options import add_shared
 from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.options import CHECKS, only
 from obspy_dispersion.io.curves import format_for
@@ -35,13 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="waveform files, folders or wildcards; or cross-spectra (.npz)"
     )
-    parser.add_argument(
-        "--inventory",
-        nargs="+",
-        action="extend",
-        metavar="FILE",
-        help="StationXML, pole-zero files or a table of positions",
-    )
+    add_shared(parser, "inventory")
     parser.add_argument("--event", metavar="FILE", help="one earthquake, in QuakeML or any format that ObsPy reads")
     parser.add_argument("--method", metavar="M", help="an estimator's name (default: auto)")
     parser.add_argument("--wave", metavar="W", help="rayleigh or love")
@@ -49,13 +44,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--distance", type=float, metavar="M", help="metres, where the headers do not give it")
     parser.add_argument("--data-type", metavar="TYPE", help="noise, earthquake or correlation, if the guess is wrong")
     parser.add_argument("--match", metavar="HOW", help="order: traces with no codes follow the stations of the table")
-    parser.add_argument("--fmin", type=float, metavar="F", help="lowest frequency, Hz")
-    parser.add_argument("--fmax", type=float, metavar="F", help="highest frequency, Hz")
+    add_shared(parser, "fmin", "fmax")
     parser.add_argument("--vmin", type=float, metavar="V", help="lowest velocity, m/s")
     parser.add_argument("--vmax", type=float, metavar="V", help="highest velocity, m/s")
-    parser.add_argument("--starttime", metavar="T", help="use data from this UTC time")
-    parser.add_argument("--endtime", metavar="T", help="use data until this UTC time")
-    parser.add_argument("--window-length", type=float, metavar="S", help="seconds in a window of noise")
+    add_shared(parser, "starttime", "endtime", "window-length")
     parser.add_argument(
         "--no-response", dest="response", action="store_const", const=False, help="the data are corrected already"
     )

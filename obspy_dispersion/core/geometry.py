@@ -80,6 +80,12 @@ def centre(sensors: Sequence[Sensor]) -> tuple[float, float]:
     return float(latitude.mean()), float(np.angle(np.exp(1j * np.radians(longitude)).sum(), deg=True))
 
 
+def thinness(xy: Array) -> float:
+    """A layout's width over its length: 0 for a line, 1 for an equilateral triangle."""
+    length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
+    return float(width / length)
+
+
 def heading(azimuth: Any) -> Array:
     """Unit vectors (east, north) along the last axis."""
     return np.stack([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))], axis=-1)

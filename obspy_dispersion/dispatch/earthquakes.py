@@ -10,8 +10,9 @@ from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.core.flags import Flag
 from obspy_dispersion.core.work import with_progress
-from obspy_dispersion.earthquake.tripartite import LEAST_FAULT, Arrival, misfit_of, solve_arrival
+from obspy_dispersion.earthquake.tripartite import Arrival, solve_arrival
 from obspy_dispersion.earthquake.two_station import GREAT_CIRCLE_ERROR, WIDEST_ANGLE, pair_angle, pair_curve
+from obspy_dispersion.earthquake.wavefront import LEAST_FAULT, misfit_of
 from obspy_dispersion.prepare.train import Train
 
 NEAR_PATH = 20.0  # degrees; with the direction known to 1°, the projection then costs under 0.7%

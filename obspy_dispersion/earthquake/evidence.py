@@ -8,8 +8,8 @@ import numpy as np
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.combine import Points
 from obspy_dispersion.core.diagnostics import Diagnostics
-from obspy_dispersion.core.flags import Flag, flag_where
-from obspy_dispersion.core.robust import ratio, roughness, runs
+from obspy_dispersion.core.flags import Flag, flag_isolated, flag_where
+from obspy_dispersion.core.robust import ratio, roughness
 from obspy_dispersion.prepare.train import Train
 
 LARGEST_ERROR = 0.05  # relative; the crust and mantle vary by less, so a worse point says nothing
@@ -59,6 +59,5 @@ def finish(train: Train, velocity: Array, error: Array, flags: Array) -> Points:
     error = np.sqrt(error**2 + wiggle**2 + SMALLEST_ERROR**2)
     outside = (velocity < options.get("vmin", 0)) | (velocity > options.get("vmax", np.inf))
     flags = flags | flag_where(outside, Flag.OUT_OF_RANGE) | flag_where(~(error <= LARGEST_ERROR), Flag.UNCERTAIN)
-    for run in runs(flags == 0):
-        flags[run] |= flag_where(run.stop - run.start < SHORTEST_STRETCH, Flag.JUMP)
+    flags = flag_isolated(flags, SHORTEST_STRETCH)
     return Points(velocity, error * velocity, flags)

@@ -8,27 +8,24 @@ from obspy import Inventory, Stream
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.curve import DispersionCurve, interpolate
-from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.core.flags import Flag, flag_where
-from obspy_dispersion.core.guide import guide_at
 from obspy_dispersion.core.options import check_options
-from obspy_dispersion.core.robust import SMOOTH_WIDTH, local_fit, nanmedian, ratio, roughness
-from obspy_dispersion.core.scales import CRUSTAL, FASTEST, SLOWEST
-from obspy_dispersion.earthquake.evidence import LARGEST_ERROR, TrainDiagnostics, finish, phase_error, train_evidence
-from obspy_dispersion.earthquake.slowness import DEFLECTIONS, LEAST_SCATTER, Solution, follow_slowness
+from obspy_dispersion.core.robust import MAD_TO_SIGMA, SMOOTH_WIDTH, local_fit, nanmedian, roughness
+from obspy_dispersion.earthquake.evidence import LARGEST_ERROR, TrainDiagnostics, finish, train_evidence
+from obspy_dispersion.earthquake.slowness import DEFLECTIONS, LEAST_SCATTER, Solution
+from obspy_dispersion.earthquake.wavefront import (
+    LARGEST_SCATTER,
+    THIN,
+    fit_agreeing,
+    fit_wavefront,
+    thinness_of,
+)
 from obspy_dispersion.picking.branches import IMPLAUSIBLE, ratio_cost
 from obspy_dispersion.prepare.records import TRANSIENT_OPTIONS
 from obspy_dispersion.prepare.train import Train, find_train
 
 TRIPARTITE_OPTIONS = (*TRANSIENT_OPTIONS, "guide", "back_azimuth")
-COLLINEAR, THIN = 0.02, 0.12  # the layout's width over its length; an equilateral triangle has 1
-LARGEST_SCATTER = 0.6  # radians rms; past this the wave is not one front
-OUTLIER = 4.0  # times the other stations' typical residual...
-LEAST_FAULT = 0.15  # ...and at least this many radians, as ground alone shifts phase by a few degrees
-CURVATURE_STATIONS = 6
 MOST_ASTRAY = 0.25  # of the well-measured points
-# The range of c/U searched: in rock, in soil, and with no event, when U itself is rough.
-ROCK, SOIL, UNTIMED = (0.9, 1.5), (0.85, 3.0), (0.6, 3.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,93 +63,9 @@ def tripartite(
     return solve_arrival(find_train(stream, inventory, event, options, 3, "tripartite")).curve
 
 
-def _thinness(train: Train) -> float:
-    xy = np.column_stack([train.path.along, train.path.across])
-    length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
-    return float(width / length)
-
-
-def _slowness_range(train: Train) -> Array:
-    options, path = train.records.options, train.path
-    guide = guide_at(options, train.frequency)
-    group = np.clip(np.abs(ratio(1, np.polyfit(path.along, train.arrival, 1)[0], FASTEST)), SLOWEST, FASTEST)
-    timed = (
-        train.records.source is not None and train.records.source.time is not None and np.isfinite(path.distance).all()
-    )
-    factors = UNTIMED if not timed else ROCK if np.median(group) > CRUSTAL else SOIL
-    low, high = np.outer(factors, group)
-    if guide is not None:
-        low, high = np.where(np.isnan(guide), low, 0.88 * guide), np.where(np.isnan(guide), high, 1.12 * guide)
-    return 1 / np.clip([high, low], options.get("vmin", SLOWEST), options.get("vmax", 2 * FASTEST))
-
-
-def _solve(train: Train, extra: Array | None = None) -> tuple[Solution, Array, Array]:
-    """The solution, and each record's amplitude and flags."""
-    if _thinness(train) < COLLINEAR:
-        names = ", ".join(sensor.code for sensor in train.records.sensors[:6])
-        raise UnsuitableError(
-            f"tripartite needs a triangle, and {names} are collinear. Use two_station along their line"
-        )
-    spectra, expected = train.observe(extra)
-    amplitude, path = np.abs(spectra), train.path
-    flags = train.flags(amplitude)
-    curved = bool(np.isnan(path.distance).any() and len(spectra) >= CURVATURE_STATIONS)
-    xy, lag = np.column_stack([path.along, path.across]), expected - np.angle(spectra)
-    error = phase_error(amplitude, train)
-    return (
-        follow_slowness(train.frequency, xy, lag, error, flags == 0, _slowness_range(train), curved),
-        amplitude,
-        flags,
-    )
-
-
-def _dissenter(solution: Solution, flags: Array, error: Array) -> dict[int, str]:
-    """The worst station, if it disagrees over the band. Period by period, a miswired one often passes."""
-    misfit = np.abs(np.where(flags == 0, solution.residual, np.nan))
-    typical = nanmedian(misfit)
-    band = solution.connected & (typical < LARGEST_SCATTER / 2)
-    if len(flags) < 4 or band.sum() < 4:
-        return {}
-    heard = np.mean(flags[:, band] & Flag.LOW_SNR == 0, axis=1)
-    if heard.min() < 0.25:
-        return {int(heard.argmin()): "the wave that the other stations record does not stand above its noise"}
-    excess = nanmedian(
-        misfit[:, band] / np.maximum(np.maximum(typical[band], LEAST_FAULT / OUTLIER), error[:, band]), axis=1
-    )
-    worst = int(np.nan_to_num(excess).argmax())
-    if len(flags) < 5 or excess[worst] < OUTLIER:
-        return {}
-    miss = np.degrees(nanmedian(misfit[worst, band]))
-    cause = "reversed polarity" if miss > 150 else "check its wiring, orientation, response and clock"
-    return {worst: f"its phase disagrees with the other stations' by {miss:.0f}° over the band: {cause}"}
-
-
-def misfit_of(residual: Array) -> float:
-    """The stations' rms residual in radians, typical of the band."""
-    return float(np.sqrt(nanmedian(np.mean(residual**2, axis=0))))
-
-
-def _odd_one_out(train: Train, solution: Solution) -> dict[int, str]:
-    """Among five, a fit spreads one station's fault over all. Only leaving each out in turn shows whose it is."""
-    count, whole = len(train.arrival), misfit_of(solution.residual)
-    if count != 5 or not whole > LEAST_FAULT / 2:
-        return {}
-    rests = [train.subset(np.delete(np.arange(count), station)) for station in range(count)]
-    if min(map(_thinness, rests)) < COLLINEAR:
-        return {}
-    misfit = np.array([misfit_of(_solve(rest)[0].residual) for rest in rests])
-    best, second = np.sort(misfit)[:2]
-    if not (OUTLIER * best < whole and 2 * best < second):
-        return {}
-    return {int(np.nanargmin(misfit)): "the others agree only without it: check its wiring, response and clock"}
-
-
 def solve_arrival(train: Train) -> Arrival:
     train.require(3, "tripartite")
-    solution, amplitude, flags = _solve(train)
-    while reasons := _dissenter(solution, flags, phase_error(amplitude, train)) or _odd_one_out(train, solution):
-        train = train.without(reasons)
-        solution, amplitude, flags = _solve(train)
+    train, (solution, amplitude, flags) = fit_agreeing(train)
     frequency, path = train.frequency, train.path
     x, found = np.log(frequency), solution.connected
     if found.any():
@@ -164,7 +77,7 @@ def solve_arrival(train: Train) -> Arrival:
             np.array([np.interp(x, x[found], part[found]) for part in smooth]) * frequency
         )
         expected = train.observe()[1]
-        solution, amplitude, flags = _solve(train, lag - lag.mean(axis=0) - expected + expected.mean(axis=0))
+        solution, amplitude, flags = fit_wavefront(train, lag - lag.mean(axis=0) - expected + expected.mean(axis=0))
     along, across = solution.wavenumber.T
     wavenumber, deflection = np.hypot(along, across), np.arctan2(across, along)
     radial, sideways = np.array([[along, across], [-across, along]]).transpose(0, 2, 1) / wavenumber[:, None] ** 2
@@ -200,12 +113,12 @@ def solve_arrival(train: Train) -> Arrival:
 def _point_flags(train: Train, solution: Solution, flags: Array, error: Array, deflection: Array) -> Array:
     velocity = 2 * np.pi * train.frequency / np.hypot(*solution.wavenumber.T)
     solved = np.isfinite(velocity)
-    scatter = 1.48 * nanmedian(np.abs(np.where(flags == 0, solution.residual, np.nan)))
+    scatter = MAD_TO_SIGMA * nanmedian(np.abs(np.where(flags == 0, solution.residual, np.nan)))
     result = (
         np.where(solved, 0, np.bitwise_or.reduce(flags, axis=0))
         | flag_where(solved & ~solution.connected, Flag.AMBIGUOUS)
         | flag_where(scatter > LARGEST_SCATTER, Flag.LOW_COHERENCE)
-        | flag_where(_thinness(train) < THIN, Flag.GEOMETRY)
+        | flag_where(thinness_of(train) < THIN, Flag.GEOMETRY)
     )
     valid = result == 0
     if valid.sum() < 3:

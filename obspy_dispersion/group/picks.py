@@ -11,9 +11,9 @@ from obspy_dispersion.core.combine import Points, resample
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.diagnostics import Diagnostics
 from obspy_dispersion.core.errors import DispersionError, warn
-from obspy_dispersion.core.flags import Flag, flag_where
+from obspy_dispersion.core.flags import Flag, flag_isolated, flag_where
 from obspy_dispersion.core.options import Options
-from obspy_dispersion.core.robust import local_fit, ratio, roughness, running_mean, runs
+from obspy_dispersion.core.robust import local_fit, ratio, roughness, running_mean
 from obspy_dispersion.group.record import GroupRecord
 from obspy_dispersion.picking.filterbank import bandwidth, duration
 from obspy_dispersion.picking.modes import LEAST_SNR, Ridge
@@ -134,8 +134,7 @@ def to_points(record: GroupRecord, picks: Picks, floor: float) -> Points:
     wiggle = roughness(record.frequency, np.log(velocity), flags == 0)
     error = np.sqrt(error**2 + wiggle**2 + floor**2)
     flags |= flag_where(error > LARGEST_ERROR, Flag.UNCERTAIN)
-    for run in runs(flags == 0):
-        flags[run] |= flag_where(run.stop - run.start < SHORTEST_STRETCH, Flag.JUMP)
+    flags = flag_isolated(flags, SHORTEST_STRETCH)
     return Points(velocity, velocity * np.hypot(error, record.delay_error * velocity / record.distance), flags)
 
 

@@ -15,12 +15,12 @@ from obspy_dispersion.picking.filterbank import BORROWED, analytic_signals, band
 from obspy_dispersion.picking.modes import Ridge
 from obspy_dispersion.prepare.channels import as_stream
 from obspy_dispersion.prepare.correlation import correlation_records, is_correlation, read_correlation
+from obspy_dispersion.prepare.image import Image, filter_sharpness, noise_of, sample_rows, travel_times, unit_spectra
 from obspy_dispersion.prepare.metadata import position_problem
 from obspy_dispersion.prepare.origin import excitation_of
 from obspy_dispersion.prepare.project import has_epicentre, path_of
 from obspy_dispersion.prepare.records import TRANSIENT_OPTIONS, Records, make_records, transient_survey
 from obspy_dispersion.prepare.survey import Survey
-from obspy_dispersion.prepare.train import Image, filter_sharpness, noise_of, sample_rows, travel_times, unit_spectra
 
 GROUP_OPTIONS = (*TRANSIENT_OPTIONS, "mode", "distance", "origin_time", "side", "data_type")
 

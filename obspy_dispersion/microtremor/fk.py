@@ -12,6 +12,7 @@ from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.diagnostics import Diagnostics
 from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.core.flags import Flag, flag_where
+from obspy_dispersion.core.geometry import thinness
 from obspy_dispersion.core.options import check_options
 from obspy_dispersion.core.robust import ratio
 from obspy_dispersion.microtremor.pairs import hermitian, overlapping, pairs_of, require_vertical
@@ -66,8 +67,7 @@ def fk_curve(field: NoiseField) -> DispersionCurve:
     field.require(3, "fk")
     used = np.sort(np.argsort(np.linalg.norm(field.xy - np.median(field.xy, axis=0), axis=1))[:MOST_SENSORS])
     xy, pairs = field.xy[used], pairs_of(field, used)
-    length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
-    if width < THIN * length:
+    if thinness(xy) < THIN:
         raise UnsuitableError("fk needs sensors spread in two directions, and these lie along a line. Use esac")
     if not overlapping(field, pairs).all():
         raise UnsuitableError("fk needs all sensors to record at the same time. Use esac, or set starttime and endtime")

@@ -10,9 +10,9 @@ from obspy_dispersion.core.combine import Points
 from obspy_dispersion.core.curve import DispersionCurve, interpolate
 from obspy_dispersion.core.diagnostics import Diagnostics
 from obspy_dispersion.core.errors import OptionError
-from obspy_dispersion.core.flags import Flag, commonest_flags, flag_where
+from obspy_dispersion.core.flags import Flag, commonest_flags, flag_isolated, flag_where
 from obspy_dispersion.core.options import band_limits, choose
-from obspy_dispersion.core.robust import ratio, runs
+from obspy_dispersion.core.robust import ratio
 from obspy_dispersion.noise.crossings import Crossings
 from obspy_dispersion.noise.pair import Pair
 from obspy_dispersion.noise.waveform_fit import WaveformFit
@@ -118,8 +118,7 @@ def _points(pair: Pair, fit: WaveformFit, frequency: Array, spectrum: Array, dou
         | flag_where(astray, Flag.AMBIGUOUS)
         | flag_where(outside, Flag.OUT_OF_RANGE)
     )
-    for run in runs(flags == 0):
-        flags[run] |= flag_where(run.stop - run.start < SHORTEST_STRETCH, Flag.JUMP)
+    flags = flag_isolated(flags, SHORTEST_STRETCH)
     return Points(velocity, total * velocity, flags | doubts & ~int(Flag.AMBIGUOUS)), (
         covariance * np.outer(velocity, velocity)
     )[np.ix_(band, band)]

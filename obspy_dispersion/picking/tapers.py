@@ -4,6 +4,8 @@ import numpy as np
 
 from obspy_dispersion.core.arrays import Array
 
+END_TAPER = 0.025  # share of a segment at each end, as in ObsPy's remove_response
+
 
 def ramp(x: Array, zero: Array | float, one: Array | float) -> Array:
     """Half a cosine from 0 at `zero` to 1 at `one`, in either direction, and flat beyond."""

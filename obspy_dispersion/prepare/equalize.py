@@ -9,14 +9,13 @@ from scipy import fft
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError, warn
 from obspy_dispersion.core.options import check_options
-from obspy_dispersion.picking.tapers import band_pass, detrend, end_taper
+from obspy_dispersion.picking.tapers import END_TAPER, band_pass, detrend, end_taper
 from obspy_dispersion.prepare.channels import Channel, as_stream, read_channels
 from obspy_dispersion.prepare.instruments import Instrument
 from obspy_dispersion.prepare.response import EQUALIZED
 from obspy_dispersion.prepare.segments import Segment, join
 from obspy_dispersion.prepare.survey import NAN_REASON, Survey, check_band, settle_responses
 
-END_TAPER = 0.025  # share of a segment at each end, as in ObsPy's remove_response
 TRANSITION = 1.25  # the band's edges fall to zero over this ratio, which reaches Nyquist from 80% of it
 
 

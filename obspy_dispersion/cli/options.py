@@ -1,0 +1,24 @@
+"""The flags that several commands share, so that each has one spelling and one meaning."""
+
+from argparse import ArgumentParser
+from typing import Any
+
+SHARED: dict[str, dict[str, Any]] = {
+    "fmin": {"type": float, "metavar": "F", "help": "lowest frequency, Hz"},
+    "fmax": {"type": float, "metavar": "F", "help": "highest frequency, Hz"},
+    "starttime": {"metavar": "T", "help": "use data from this UTC time"},
+    "endtime": {"metavar": "T", "help": "use data until this UTC time"},
+    "window-length": {"type": float, "metavar": "S", "help": "seconds in a window of noise"},
+    "channel": {"metavar": "CODES", "help": "in order of preference (default: BH?,HH?,...)"},
+    "inventory": {
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "FILE",
+        "help": "StationXML, pole-zero files or a table of positions",
+    },
+}
+
+
+def add_shared(parser: ArgumentParser, *names: str, **changes: Any) -> None:
+    for name in names:
+        parser.add_argument(f"--{name}", **SHARED[name] | changes)
