@@ -75,6 +75,7 @@ class Centre(ThreadingHTTPServer):
     """`fault(service, lines)` may return an HTTP status, "hang", "cut", or the lines of a request to pass on."""
 
     daemon_threads = True
+    login = False  # ask for one before sending waveforms
 
     def __init__(self, inventory, waveforms, catalog=None):
         super().__init__(("127.0.0.1", 0), Handler)
@@ -107,6 +108,8 @@ class Handler(BaseHTTPRequestHandler):
         if not address.path.endswith(("query", "queryauth")):
             return self.answer(404)
         service, lines = address.path.split("/")[2], [line for line in body.splitlines() if line and "=" not in line]
+        if self.server.login and service == "dataselect" and "Authorization" not in self.headers:
+            return self.answer(401)
         self.server.requests.append((service, lines))
         fault = self.server.fault(service, lines)
         if isinstance(fault, int):
@@ -121,6 +124,8 @@ class Handler(BaseHTTPRequestHandler):
 
     def answer(self, status, content=b"", cut=False):
         self.send_response(status)
+        if status == 401 and self.server.login:
+            self.send_header("WWW-Authenticate", 'Digest realm="test", nonce="1", qop="auth"')
         self.send_header("Content-Length", str(len(content)))
         self.end_headers()
         self.wfile.write(content[: len(content) // 2] if cut else content)

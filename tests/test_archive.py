@@ -6,15 +6,16 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import obspy
 import pytest
 from distributed import Client as Dask
-from distributed import LocalCluster
+from distributed import KilledWorker, LocalCluster
 from obspy.clients.filesystem.sds import Client as Sds
 from obspy.clients.filesystem.tsindex import Client as TsIndex
 from servers import Centre, dataselect, sds_path, write_sds
@@ -129,6 +130,16 @@ def test_dask_also_after_the_loss_of_a_worker(archive, cluster):
     killer.join()
     assert killed[0] < 30
     assert_same_stack(spectra, archive[3])
+
+
+@pytest.mark.parametrize("error", [CancelledError(), KilledWorker("day", SimpleNamespace(address="127.0.0.1"), 3)])
+def test_what_dask_raises_when_it_gives_up_is_explained(archive, monkeypatch, error):
+    def give_up(task):
+        raise error
+
+    monkeypatch.setattr("obspy_dispersion.archive.correlate.run_task", give_up)
+    with ThreadPoolExecutor(1) as threads, pytest.raises(od.DispersionError, match="a worker died"):
+        correlate(archive, START + DAY, executor=threads)
 
 
 def test_the_command_on_a_scheduler(archive, cluster):

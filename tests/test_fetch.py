@@ -1,4 +1,5 @@
 import logging
+import pickle
 import re
 import shutil
 from pathlib import Path
@@ -13,6 +14,7 @@ from servers import Centre, dataselect
 from support import EVENT, assert_matches, assert_same, crust, field_survey, places
 
 import obspy_dispersion as od
+from obspy_dispersion.archive.download import Service
 from obspy_dispersion.cli.main import main
 from obspy_dispersion.prepare.origin import excitation_of
 from obspy_dispersion.synthetic import earthquake, origin
@@ -71,7 +73,8 @@ def test_selection_by_code_area_and_time_and_by_url(centre):
     assert stations(od.fetch(centre.client(), EVENT, maxradius=45.5)[0]) == ["S00", "S03"]
 
 
-def test_a_routing_client(centre, monkeypatch):
+@pytest.fixture
+def router(centre, monkeypatch):
     def route(url, data=None, **_):
         service = "station" if b"service=station" in data else "dataselect"
         lines = [line for line in data.decode().splitlines() if line and "=" not in line]
@@ -83,7 +86,11 @@ def test_a_routing_client(centre, monkeypatch):
         "obspy.clients.fdsn.client.Client._discover_services",
         lambda self: setattr(self, "services", centre.client().services),
     )
-    stream, inventory = od.fetch(client, EVENT, channel="HH?", **QUICK)
+    return client
+
+
+def test_a_routing_client(router):
+    stream, inventory = od.fetch(router, EVENT, channel="HH?", **QUICK)
     assert_matches(od.measure(stream, inventory, EVENT)[0], crust, (1 / 80, 1 / 16), error=0.002)
 
 
@@ -158,6 +165,39 @@ def test_an_outage_or_a_damaged_file_is_not_cached_for_good(centre):
     assert len(od.fetch(centre.client(), EVENT, cache="cache", **QUICK)[0]) == 5
     next(Path("cache").rglob("*.mseed")).write_bytes(b"junk")
     assert len(od.fetch(centre.client(), EVENT, cache="cache", **QUICK)[0]) == 5
+
+
+def test_what_a_router_lacks_is_not_cached_for_good(centre, router):
+    centre.fault = lambda service, lines: [line for line in lines if "S01" not in line]
+    with pytest.warns(od.DispersionWarning, match="S01"):
+        od.fetch(router, EVENT, channel="HH?", cache="cache", **QUICK)
+    centre.fault = lambda service, lines: None
+    assert len(od.fetch(router, EVENT, channel="HH?", cache="cache", **QUICK)[0]) == 5
+
+
+def test_failures_do_not_use_up_a_login(centre):
+    centre.login, client = True, centre.client(user="me", password="secret")
+    centre.fault = lambda service, lines: 503 if service == "dataselect" else None
+    with pytest.raises(od.DispersionError, match="HTTP 503"):
+        od.fetch(client, EVENT, retries=7, network="XX", backoff=1e-4)
+    centre.fault = lambda service, lines: None
+    assert len(od.fetch(client, EVENT, **QUICK)[0]) == 5
+
+
+def test_a_client_reaches_a_worker_with_its_login_when_a_proxy_variable_is_set(centre, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    centre.login = True
+    service = pickle.loads(pickle.dumps(Service(centre.client(user="me", password="secret"))))
+    assert len(od.fetch(service.client, EVENT, **QUICK)[0]) == 5
+
+
+def test_a_channel_that_changes_its_encoding(centre, monkeypatch):
+    client, trace = centre.client(), earthquake(PLACES[:1], crust, seconds=400, sampling_rate=1)[0][0]
+    first, second = trace.slice(None, EVENT.time + 199), trace.slice(EVENT.time + 200)
+    second.data = second.data.astype(np.float32)
+    monkeypatch.setattr(client, "get_waveforms_bulk", lambda lines: obspy.Stream([first, second]))
+    stream, _ = od.fetch(client, station="S00", channel="HHZ", starttime=EVENT.time, endtime=EVENT.time + 399)
+    assert sum(map(len, stream)) == 400
 
 
 def test_one_bad_event_does_not_stop_the_rest(centre):

@@ -48,6 +48,13 @@ def test_forward_flags_what_does_not_exist():
     assert od.forward(od.VelocityModel([10], [600, 300]), [0.5, 60]).valid.tolist() == [True, False]
 
 
+def test_the_fundamental_is_not_found_again_as_an_overtone():
+    cut_off = 150 / (2 * 20 * np.sqrt(1 - (150 / 2000) ** 2))
+    curve = od.forward(od.VelocityModel([20], [150, 2000]), [1.25, 0.98 * cut_off, 1.1 * cut_off], wave="love", mode=1)
+    assert curve.valid.tolist() == [False, False, True]
+    assert not od.forward(od.VelocityModel([20], [150, 2000]), [1.25], wave="love", mode=1).valid.any()
+
+
 def test_the_demos_table_is_its_sites_curve():
     np.testing.assert_allclose(od.forward(SITE, BAND).velocity, true_velocity(BAND), rtol=0.01)
 

@@ -56,3 +56,9 @@ def test_a_table_with_no_networks_prints():
     inventory = obspy.read_inventory("table.txt")
     assert "--.B" in str(inventory)
     assert inventory[0].code == ""
+
+
+def test_a_grid_whose_x_points_north_warns(tmp_path):
+    (tmp_path / "a.csv").write_text("# EPSG:6677\nstation,X,Y\nA,-35000,-6000\nB,-35010,-6020\n")
+    with pytest.warns(od.DispersionWarning, match="x is read as east"):
+        obspy.read_inventory("a.csv")

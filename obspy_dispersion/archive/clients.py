@@ -1,6 +1,8 @@
 """Make a client from a name, and keep its credentials to itself."""
 
 import re
+from contextlib import suppress
+from copy import copy
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -16,6 +18,17 @@ def is_web_client(client: Any) -> bool:
     return isinstance(client, Client | BaseRoutingClient)
 
 
+def is_router(client: Any) -> bool:
+    return is_web_client(client) and not hasattr(client, "base_url")
+
+
+def _known_name(name: str) -> str:
+    """ObsPy 1.4.0 knows EarthScope only as IRIS."""
+    from obspy.clients.fdsn.header import URL_MAPPINGS
+
+    return name if "EARTHSCOPE" in URL_MAPPINGS else re.sub(r"^earthscope(?=-federator$|$)", "IRIS", name, flags=re.I)
+
+
 def _without_login(text: str) -> str:
     return re.sub(r"(?<=://)[^/\s]*@", "", text)
 
@@ -25,7 +38,7 @@ def provider_name(client: Any) -> str:
     from obspy.clients.fdsn.header import URL_MAPPINGS
 
     name = (
-        client
+        _known_name(client)
         if isinstance(client, str)
         else getattr(client, "base_url", None) or getattr(client, "_url", type(client).__name__)
     )
@@ -43,28 +56,51 @@ def connect(client: Any) -> Any:
                 f"client must be an ObsPy client, or a provider's name or URL; not {type(client).__name__}"
             )
         return client
+    client = _known_name(client)
     if client.lower() in ROUTERS:
         return RoutingClient(client.lower())
     address, login = _without_login(client), urlsplit(client)
     account = {"user": unquote(login.username), "password": unquote(login.password or "")} if login.username else {}
     try:
-        try:
-            return Client(address, **account)
-        except FDSNException:
-            # A small server may not describe its services, and a large one may be down for a moment.
-            return Client(address, _discover_services=False, **account)
+        with suppress(FDSNException):
+            if {"station", "dataselect"} <= (described := Client(address, **account)).services.keys():
+                return described
+        # A small server may not describe its services, and a large one may be down for a moment.
+        return Client(address, _discover_services=False, **account)
     except ValueError:
         raise DispersionError(
             f"{address!r} is neither a provider that ObsPy knows, such as EARTHSCOPE, nor a URL"
         ) from None
 
 
+def _login_handlers(client: Any) -> list[Any]:
+    handlers = getattr(getattr(client, "_url_opener", None), "handlers", ())
+    return [handler for handler in handlers if hasattr(handler, "passwd")]
+
+
+def _logins(client: Any) -> list[tuple[str, str]]:
+    realms = [realm for handler in _login_handlers(client) for realm in handler.passwd.passwd.values()]
+    return [login for realm in realms for login in realm.values()]
+
+
+def forget_failures(client: Any) -> None:
+    """urllib counts each failed request against the login, and after six answers all with 401 itself."""
+    for handler in _login_handlers(client):
+        handler.retried = 0
+
+
+def without_opener(client: Any) -> tuple[Any, tuple[Any, Any] | None]:
+    """The client as it can be pickled, and the login for `_set_opener`. With a proxy set, an opener holds lambdas."""
+    if not hasattr(client, "_url_opener"):
+        return client, None
+    bare = copy(client)
+    del bare._url_opener
+    return bare, next(iter(_logins(client)), (None, None))
+
+
 def secrets_of(client: Any) -> list[str]:
     """The passwords and tokens that a pickled copy of the client would carry."""
-    found = []
-    for handler in getattr(getattr(client, "_url_opener", None), "handlers", ()):
-        for realm in getattr(getattr(handler, "passwd", None), "passwd", {}).values():
-            found += [password for _, password in realm.values()]
+    found = [password for _, password in _logins(client)]
     for entry in (getattr(client, "credentials", None) or {}).values():
         found += [entry] if isinstance(entry, str) else [value for name, value in entry.items() if name != "user"]
     return [str(secret) for secret in found if secret]

@@ -92,7 +92,7 @@ def correlate_archive(
         kept = (
             "Finished days are in the store; run again to resume" if shelf else "With store=, a second run would resume"
         )
-        raise DispersionError(f"a worker process died, perhaps for want of memory. {kept}") from error
+        raise DispersionError(f"a worker died, perhaps for want of memory, or was stopped. {kept}") from error
     notes = [
         f"{SKIPPED} {name} on {_days(sorted(days))}: {reason}" for (name, reason), days in sorted(problems.items())
     ]

@@ -2,10 +2,10 @@
 
 import copy
 import threading
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from obspy import Inventory, Stream, UTCDateTime
 
 from obspy_dispersion.archive.clients import describe_failure, is_web_client
 from obspy_dispersion.archive.download import Request, Service
-from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.errors import DispersionError, silenced
 from obspy_dispersion.core.options import Options
 from obspy_dispersion.prepare.channels import read_channels
 from obspy_dispersion.prepare.survey import check_positions, check_samples, select_instruments
@@ -54,7 +54,9 @@ class Task:
 
 def _read_local(client: Any, request: Request) -> tuple[Stream, str | None]:
     def read(reader: Any, start: UTCDateTime, end: UTCDateTime) -> Stream:
-        return reader.get_waveforms(*request[:4], start, end) if start < end else Stream()
+        # ObsPy's merge raises if a channel changes its rate or its dtype.
+        unmerged = {"merge": None} if "merge" in signature(reader.get_waveforms).parameters else {}
+        return reader.get_waveforms(*request[:4], start, end, **unmerged) if start < end else Stream()
 
     try:
         return read(client, request.start, request.end), None
@@ -104,8 +106,7 @@ def read_stations(service: Service, sensors: dict[str, list[list[Request]]]) -> 
 
 
 def _read(service: Service, requests: Sequence[Request]) -> tuple[Stream, dict[str, str]]:
-    with _READING, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # libmseed warns once for each bad record
+    with _READING, silenced():  # libmseed warns once for each bad record
         if is_web_client(service.client):
             stream, failures = service.waveforms(requests)
             return stream, {name: failure.reason for name, failure in failures.items() if failure.kind != "none"}

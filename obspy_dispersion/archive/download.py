@@ -3,7 +3,7 @@
 import logging
 import re
 import time
-import warnings
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from obspy import Stream, UTCDateTime
 
-from obspy_dispersion.archive.clients import describe_failure
+from obspy_dispersion.archive.clients import describe_failure, forget_failures, without_opener
+from obspy_dispersion.core.errors import silenced
 
 logger = logging.getLogger(__name__)
 
@@ -75,13 +76,16 @@ class Service:
     retries: int = RETRIES
     backoff: float = BACKOFF
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (*without_opener(self.client), self.retries, self.backoff)
+
     def call(self, request: Callable[[], Result]) -> Result:
         """Rate limits, outages and time-outs are retried. Whatever still fails is an UnavailableError."""
         attempt = 0
         while True:
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # a routing client warns with whole tracebacks
+                forget_failures(self.client)
+                with silenced():  # a routing client warns with whole tracebacks
                     return request()
             except Exception as error:  # ObsPy lets those of urllib, gzip and its readers through
                 failure = _classify(error, self.client)
@@ -123,9 +127,21 @@ class Service:
         for item in rest:
             if not any(fnmatchcase(trace.id, item.id) for trace in stream):
                 failures[item.id] = again.get(item.id, UnavailableError("none", "the data centre's answer left it out"))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return stream.merge(-1), failures  # joins only what continues or repeats exactly
+        return _joined(stream), failures
+
+
+def _unpickled(client: Any, login: tuple[Any, Any] | None, retries: int, backoff: float) -> Service:
+    if login is not None:
+        client._set_opener(*login)
+    return Service(client, retries, backoff)
+
+
+def _joined(stream: Stream) -> Stream:
+    """Joins only what continues or repeats exactly. ObsPy raises if a channel changes its rate or its dtype."""
+    alike: dict[tuple[Any, ...], Stream] = defaultdict(Stream)
+    for trace in stream:
+        alike[trace.id, trace.stats.sampling_rate, trace.data.dtype, trace.stats.calib].append(trace)
+    return Stream([trace for part in alike.values() for trace in part.merge(-1)])
 
 
 def _remainder(request: Request, stream: Stream) -> Request | None:

@@ -8,7 +8,7 @@ from obspy.core.event import Event
 from obspy.core.inventory import Network
 
 from obspy_dispersion.archive.cache import Cache
-from obspy_dispersion.archive.clients import connect, provider_name
+from obspy_dispersion.archive.clients import connect, is_router, provider_name
 from obspy_dispersion.archive.download import Request, Service, UnavailableError
 from obspy_dispersion.archive.sensors import priority_of, ranked_sensors
 from obspy_dispersion.core.errors import DispersionError, OptionError, warn
@@ -152,7 +152,9 @@ def _download(
         share = sum(trace.stats.npts * trace.stats.delta for trace in stream if trace.id == seed_id) / (end - start)
         if share < (MOSTLY if source is None else 1 - MOSTLY / 2):
             missing.setdefault(seed_id.rsplit(".", 2)[0], f"{seed_id} covers only {share:.0%} of the time asked for")
-    final = end < UTCDateTime() - LATENCY and not any(failure.kind == "outage" for failure in failures.values())
+    # A routing client hides its data centres' errors, so an outage looks like no data.
+    passing = ("outage", "none") if is_router(service.client) else ("outage",)
+    final = end < UTCDateTime() - LATENCY and not any(failure.kind in passing for failure in failures.values())
     return stream.sort(), inventory, dict(sorted(missing.items())), final
 
 

@@ -1,7 +1,10 @@
 """The package's errors and warnings."""
 
 import importlib
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from types import ModuleType
 
 
@@ -41,10 +44,35 @@ def warn(message: str) -> None:
     warnings.warn(message, DispersionWarning, stacklevel=3)
 
 
+class _Silence:
+    """`catch_warnings` swaps the process's filters, so threads that overlap in it can leave them swapped for good."""
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._filters = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._inside:
+                self._filters.enter_context(warnings.catch_warnings(action="ignore"))
+            self._inside += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._inside -= 1
+                if not self._inside:
+                    self._filters.close()
+
+
+silenced = _Silence()
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f'{purpose} needs {module}. Install it with: pip install "obspy-dispersion[{extra}]"'
+            f'{purpose} needs {module}. Install it with: pip install "obspy-dispersion[{extra}]" '
+            f'(in a clone: pip install -e ".[{extra}]")'
         ) from error

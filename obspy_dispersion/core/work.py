@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -65,6 +65,11 @@ def map_on(executor: Any, function: Callable[[Item], Result], items: Iterable[It
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+    except Exception as error:
+        # Dask's words for a task that kills each worker that it reaches, and for a cluster that restarts.
+        if isinstance(error, CancelledError) or type(error).__name__ == "KilledWorker":
+            raise BrokenExecutor(str(error)) from error
+        raise
     finally:
         for future in running:
             future.cancel()

@@ -16,6 +16,9 @@ from obspy_dispersion.core.version import VERSION
 # Steps of the root search, as shares of the slowest Vs. disba's own 5 m/s jumps modes on soft ground.
 FINE_STEP, SEARCH_STEP = 5e-4, 6e-3
 WIDEST_RANGE = 10.0  # of Vs; past it the step grows, so that one very slow layer cannot stall the search
+# Of the fastest Vs. disba looks for the next mode a hundredth of a step above a root that is good to 1e-6, and with
+# a finer step finds the same root again.
+OVERTONE_STEP = 1.25e-4
 GROUP_STEP = 0.004  # relative, in frequency; disba's roots are good to 1e-6
 
 Layers = tuple[Array, Array, Array, Array]  # thickness, vs, vp, density
@@ -30,9 +33,9 @@ def _phase(layers: Layers, frequency: Array, wave: str, mode: int, step: float, 
     library, (thickness, vs, vp, density) = disba(), layers
     # In units of the slowest Vs, no solid is slow enough for disba to take it for water.
     unit = vs[vs > 0].min()
-    solver = library.PhaseDispersion(
-        thickness / unit, vp / unit, vs / unit, density / 1000, dc=float(step * max(1, vs.max() / unit / WIDEST_RANGE))
-    )
+    contrast = vs.max() / unit
+    step = max(step * max(1, contrast / WIDEST_RANGE), OVERTONE_STEP * contrast * bool(mode))
+    solver = library.PhaseDispersion(thickness / unit, vp / unit, vs / unit, density / 1000, dc=float(step))
 
     def solve(period: Array) -> Array:
         try:

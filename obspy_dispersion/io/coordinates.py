@@ -85,7 +85,7 @@ def read_coordinate_table(source: Any, crs: str | None = None, **_: Any) -> Inve
             raise table.error(None, "no column names the stations. Add one headed 'station'")
         stated = re.search(r"EPSG\W{0,3}(\d{4,6})", table.preamble, re.I)
         inventory = _inventory(table, _positions(table, crs or (stated and stated[1]) or None))
-    doubtful = [station.code for network in inventory for station in network if not station.code.isascii()]
+    doubtful = [node.code for network in inventory for node in (network, *network) if not node.code.isascii()]
     if doubtful and (code_page := guessed_code_page(content)):
         warn(
             f"{name} is not UTF-8, so its encoding was guessed ({code_page}), and codes such as {doubtful[0]!r} "
@@ -142,7 +142,13 @@ def _unproject(table: Table, systems: list[str], x: list[float], y: list[float])
         try:
             if system not in converters:
                 stated = pyproj.CRS(int(system) if system.isdigit() else system)
-                unit = stated.axis_info[0].unit_conversion_factor if table.columns["x"].unit else 1.0
+                first = stated.axis_info[0]
+                if (first.abbrev, first.direction, table.columns["x"].title[:1].upper()) == ("X", "north", "X"):
+                    warn(
+                        f"{table.name}: x is read as east, though X points north in {stated.name}. "
+                        "Head the columns easting and northing to say which is which"
+                    )
+                unit = first.unit_conversion_factor if table.columns["x"].unit else 1.0
                 converters[system] = pyproj.Transformer.from_crs(stated, 4326, always_xy=True), unit
             converter, unit = converters[system]
             places.append(converter.transform(east / unit, north / unit, errcheck=True))

@@ -11,7 +11,7 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.options import Options
 from obspy_dispersion.prepare.by_order import named_by_order, require_names
-from obspy_dispersion.prepare.metadata import Catalogue, Metadata
+from obspy_dispersion.prepare.metadata import UP, Catalogue, Metadata
 from obspy_dispersion.prepare.response import (
     Correction,
     Transfer,
@@ -66,6 +66,14 @@ class Channel:
     def has_response(self) -> bool:
         return self.correction.order is not None or bool(self.metadata.epochs)
 
+    @property
+    def order(self) -> int | None:
+        """Of the motion that corrected samples hold: 0 for displacement. None while the response is in them."""
+        order, epochs = self.correction.order, self.metadata.epochs
+        if self.correction.native and epochs and (motion := motion_units(input_units(epochs[-1].response))):
+            order = motion[1]
+        return None if order is None else order + self.correction.derivatives
+
     @cached_property
     def is_constant(self) -> bool:
         """A few samples usually settle it, which spares a pass over the data."""
@@ -95,12 +103,13 @@ class Channel:
         everywhere = np.ones(frequency.size, bool)
         if self.raw:
             return Transfer(everywhere.astype(complex), everywhere)
-        if self.correction.order is not None:
-            return Transfer(derivative(frequency, self.correction.order), everywhere)
+        if self.order is not None:
+            return Transfer(derivative(frequency, self.order), everywhere)
         key = (epoch, frequency.size, frequency[0], frequency[-1])
         if key not in self._transfers:
             response = self.metadata.epochs[epoch].response
             gain, usable = transfer(self.id, response, frequency, self.rate / 2)
+            gain = gain * derivative(frequency, 1 + self.correction.derivatives)
             if self.correction.sensitivity_removed:
                 gain = gain / response.instrument_sensitivity.value
             self._transfers[key] = Transfer(gain, usable)
@@ -148,7 +157,16 @@ def read_channels(data: Stream | Trace, inventory: Inventory | None, options: Op
     if not channels:
         where = " between starttime and endtime" if start is not None or end is not None else ""
         raise DispersionError(f"the stream holds no samples of ground motion{where}. Check its channel codes and times")
-    return channels
+    return _with_verticals_up(channels)
+
+
+def _with_verticals_up(channels: list[Channel]) -> list[Channel]:
+    """Rotating channels 1 and 2 to north and east also turns the vertical up, whatever the inventory says of it."""
+    rotated = {channel.id[:-1] + "Z" for channel in channels if channel.metadata.reoriented}
+    return [
+        replace(channel, metadata=replace(channel.metadata, orientation=UP)) if channel.id in rotated else channel
+        for channel in channels
+    ]
 
 
 def _ends(catalogue: Catalogue, earliest: Trace, latest: Trace, first: int, last: int) -> tuple[Metadata, ...]:

@@ -53,7 +53,7 @@ def equalize(stream: Stream, inventory: Inventory | None = None, **options: Any)
     headers = {trace.id: trace.stats for trace in as_stream(stream)}
     result = Stream()
     for channel in sorted(survey.channels, key=lambda channel: list(headers).index(channel.id)):
-        settled = channel.raw or (channel.correction.order == 1 and not {"fmin", "fmax"} & options.keys())
+        settled = channel.raw or (channel.order == 1 and not {"fmin", "fmax"} & options.keys())
         step = None if channel.raw else f"{EQUALIZED}(fmin={fmin:g}::fmax={fmax:g}::{survey.equalization})"
         for segment in join(channel.segments):
             data = segment.data.copy() if settled else _deconvolve(channel, segment, fmin, fmax)

@@ -13,8 +13,10 @@ from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.sensor import NAMESPACE, Sensor
 
 EVER = 2**62  # ns; stands for an open end
+ROTATED = "obspy-dispersion: rotate"
+UP = (0, -90)
 # Azimuth and dip that a channel's last letter implies.
-LETTER_ORIENTATION = {"Z": (0, -90), "3": (0, -90), "": (0, -90), "N": (0, 0), "E": (90, 0), "Y": (0, 0), "X": (90, 0)}
+LETTER_ORIENTATION = {"Z": UP, "3": UP, "": UP, "N": (0, 0), "E": (90, 0), "Y": (0, 0), "X": (90, 0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Metadata:
     epochs: tuple[Epoch, ...]  # where two overlap, the later in this list holds
     coarse_position: bool = False  # SAC keeps degrees as float32, good to about 1 m
     hint: str = ""  # why the inventory did not serve
+    reoriented: bool = False  # made from channels 1 and 2, so its sensor's vertical has been turned up too
 
 
 class Catalogue:
@@ -72,8 +75,8 @@ class Catalogue:
             == (stats.channel.upper(), stats.location.strip("- "))
             and _overlap(channel, start, end) > 0
         ]
-        if not matches and stats.channel[-1:].upper() in ("R", "T"):
-            return self._rotated(trace, stations, start, end)
+        if not matches and (origin := _rotated_from(stats.channel.upper(), stations)):
+            return self._rotated(trace, origin, start, end)
         matches.sort(key=lambda match: _span(match[1])[0])
         epochs = tuple(Epoch(*_span(channel), channel.response) for _, channel in matches if _usable(channel.response))
         orientation = _header_orientation(trace)
@@ -83,16 +86,27 @@ class Catalogue:
                 orientation = float(channel.azimuth or 0), float(channel.dip)
         else:
             station, channel = max(stations, key=lambda node: (_overlap(node, start, end), _span(node)[0])), None
+        if f"{ROTATED}(Z)" in stats.get("processing", ()):
+            orientation = UP
         sensor = _sensor(trace.id, station, channel) or _from_headers(trace).sensor
         return Metadata(sensor, orientation, epochs or _attached_response(trace), hint="the inventory gives none")
 
-    def _rotated(self, trace: Trace, stations: list[Station], start: int, end: int) -> Metadata:
-        """A radial or transverse channel that the inventory lacks has the response of the horizontals it came from."""
-        stem = trace.stats.channel[:-1].upper()
-        codes = [item.code for station in stations for item in station if item.code.upper() in (stem + "N", stem + "1")]
-        sibling = Trace(header={**trace.stats, "channel": codes[0] if codes else stem + "N"})
-        metadata = self.describe(sibling, start, end)
-        return replace(metadata, sensor=replace(metadata.sensor, id=trace.id), orientation=None)
+    def _rotated(self, trace: Trace, origin: str, start: int, end: int) -> Metadata:
+        """It has the response of the channel that it came from. ObsPy's rotation leaves that one's SAC angles."""
+        metadata = self.describe(Trace(header={**trace.stats, "channel": origin}), start, end)
+        return replace(
+            metadata,
+            sensor=replace(metadata.sensor, id=trace.id),
+            orientation=LETTER_ORIENTATION.get(trace.stats.channel[-1].upper()),
+            reoriented=origin.endswith("1"),
+        )
+
+
+def _rotated_from(code: str, stations: list[Station]) -> str | None:
+    """The channel that rotation turned into `code`. `Stream.rotate` leaves no other sign than the new letter."""
+    listed = {channel.code.upper() for station in stations for channel in station}
+    letters = {"R": "N1", "T": "N1", "N": "1", "E": "1"}.get(code[-1:], "") if code not in listed else ""
+    return next((code[:-1] + letter for letter in letters if code[:-1] + letter in listed), None)
 
 
 def _span(node: Any) -> tuple[int, int]:
@@ -161,9 +175,8 @@ def _header_orientation(trace: Trace) -> tuple[float, float] | None:
     by_letter = LETTER_ORIENTATION.get(letter)
     if "cmpinc" in sac and ("cmpaz" in sac or sac["cmpinc"] in (0, 180)):
         azimuth, dip = float(sac.get("cmpaz", 0)), float(sac["cmpinc"]) - 90
-        # Writers leave zeros, or a dip, in cmpinc, and rotation leaves cmpaz behind: the letter settles a clash.
-        rotated = any("rotate" in step for step in trace.stats.get("processing", ()))
-        if not rotated and (letter not in "ZNE12RT" or ((abs(dip) > 45) == (letter in "Z") and abs(dip) <= 90)):
+        # Writers leave zeros, or a dip, in cmpinc: the letter settles a clash.
+        if letter not in "ZNE12RT" or ((abs(dip) > 45) == (letter in "Z") and abs(dip) <= 90):
             return azimuth, dip
     return by_letter
 

@@ -1,12 +1,14 @@
 """The source of a wave train: from an event, or from SAC headers."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from obspy import Stream, Trace, UTCDateTime
 from obspy.core.event import Catalog, Event, Origin
+from obspy.io.sac.util import SacError, get_sac_reftime
 
-from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.errors import DispersionError, silenced
 from obspy_dispersion.core.sensor import Source
 
 SAME_EVENT = (0.05, 1.0)  # degrees and seconds within which the headers of several files describe one event
@@ -18,14 +20,18 @@ class Excitation(NamedTuple):
 
 
 def sac_reference_time(trace: Trace) -> UTCDateTime:
-    """It stays true through `trim`, unlike `sac.b`. A header with no date counts from 1970, as in ObsPy."""
-    sac = trace.stats.sac
-    names = ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")
-    if not all(name in sac for name in names):
+    """It stays true through `trim`, unlike `sac.b`.
+
+    As in ObsPy, a file with no valid date counts from 1970, and a header made in memory from `starttime` less `b`.
+    """
+    stats = trace.stats
+    with suppress(SacError), silenced():
+        return get_sac_reftime(stats.sac)
+    trimmed = any("trim(" in step for step in stats.get("processing", ()))
+    undated = "b" not in stats.sac and abs(stats.starttime.year - 1970) <= 1
+    if stats.get("_format") in ("SAC", "SACXY") or trimmed or undated:
         return UTCDateTime(0)
-    year, day, hour, minute, second, millisecond = (int(sac[name]) for name in names)
-    start = UTCDateTime(year + 1900 * (year < 100), 1, 1)
-    return start + (day - 1) * 86400 + hour * 3600 + minute * 60 + second + millisecond / 1000
+    return stats.starttime - float(stats.sac.get("b", 0))
 
 
 def _half_duration(magnitude: float | None) -> float:

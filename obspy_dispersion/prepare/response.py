@@ -2,7 +2,7 @@
 
 import re
 import threading
-import warnings
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from obspy.core.inventory import PolesZerosResponseStage, Response
 from scipy.interpolate import CubicSpline
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.errors import DispersionError, silenced
 
 EQUALIZED = "obspy-dispersion: equalize"
 DEAF = 1e-3  # below this share of its peak gain, 60 dB down, a sensor records mostly its own noise
@@ -25,6 +25,10 @@ class Correction(NamedTuple):
 
     order: int | None = None  # None: the response is still in the data
     sensitivity_removed: bool = False
+    derivatives: int = 0  # taken besides, less the integrals
+    native: bool = False  # output="DEF": the order is that of the response's own input
+    units_assumed: bool = False  # `simulate` does not say what motion its poles and zeros take
+    simulated: str = ""  # the instrument that `simulate` put into the data
 
 
 class Transfer(NamedTuple):
@@ -33,18 +37,23 @@ class Transfer(NamedTuple):
 
 
 def correction_of(trace: Trace) -> Correction:
-    order, sensitivity_removed = None, False
+    found = Correction()
     for step in trace.stats.get("processing", ()):
-        if EQUALIZED in step or ("simulate(" in step and not ("paz_remove=None" in step and "seedresp" not in step)):
-            order = 1
+        if EQUALIZED in step:
+            found = Correction(1, simulated=found.simulated)
+        elif "simulate(" in step:
+            if "paz_remove=None" not in step or "seedresp" in step:
+                found = found._replace(order=1, units_assumed=True)
+            if (added := re.search(r"paz_simulate=(.*?)::", step)) and added[1] != "None":
+                found = found._replace(simulated=found.simulated + added[1])
         elif "remove_response(" in step:
-            output = re.search(r"output='(\w+)'", step)
-            order = {"DISP": 0, "ACC": 2}.get(output.group(1).upper() if output else "", 1)
+            output = match[1].upper() if (match := re.search(r"output='(\w+)'", step)) else ""
+            found = found._replace(order={"DISP": 0, "ACC": 2}.get(output, 1), native=output == "DEF")
         elif "remove_sensitivity(" in step:
-            sensitivity_removed = True
-        elif order is not None:
-            order += ("differentiate(" in step) - ("integrate(" in step)
-    return Correction(order, sensitivity_removed)
+            found = found._replace(sensitivity_removed=True)
+        else:
+            found = found._replace(derivatives=found.derivatives + ("differentiate(" in step) - ("integrate(" in step))
+    return found
 
 
 def motion_units(units: str | None) -> tuple[float, int] | None:
@@ -102,6 +111,7 @@ def _evaluate(response: Response, frequency: Array, few: Array) -> Array:
         len(stages) == 1
         and isinstance(stage := stages[0], PolesZerosResponseStage)
         and "RADIANS" in stage.pz_transfer_function_type
+        and stage.normalization_frequency == stage.stage_gain_frequency  # otherwise evalresp normalises anew
     ):
         # The closed form spares loading evalresp, which takes longer than a whole measurement.
         s = 2j * np.pi * np.append(frequency, few)[:, None]
@@ -117,11 +127,10 @@ def _evaluate(response: Response, frequency: Array, few: Array) -> Array:
 
 
 def _evalresp(response: Response, frequency: Array) -> Array:
-    metres, _ = motion_units(input_units(response)) or (1.0, 1)
-    with _EVALRESP, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        values = response.get_evalresp_response_for_frequencies(
+    # ObsPy converts some spellings of nm, mm and cm to metres, and which ones depends on its version.
+    response, first = copy(response), copy(response.response_stages[0])
+    first.input_units, response.response_stages = "M/S", [first, *response.response_stages[1:]]
+    with _EVALRESP, silenced():
+        return response.get_evalresp_response_for_frequencies(
             frequency, output="DEF", hide_sensitivity_mismatch_warning=True
         )
-    # ObsPy has converted these to metres already; the caller does so for every response.
-    return values * metres if (input_units(response) or "").upper()[:2] in ("CM", "MM", "NM") else values

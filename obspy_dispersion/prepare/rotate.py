@@ -13,7 +13,7 @@ from obspy_dispersion.core.options import check_options
 from obspy_dispersion.prepare.channels import Channel, as_stream, read_channels
 from obspy_dispersion.prepare.equalize import new_trace
 from obspy_dispersion.prepare.instruments import Instrument, assemble, group_by_instrument
-from obspy_dispersion.prepare.metadata import position_problem
+from obspy_dispersion.prepare.metadata import ROTATED, position_problem
 from obspy_dispersion.prepare.origin import excitation_of
 from obspy_dispersion.prepare.project import path_of
 from obspy_dispersion.prepare.segments import Segment, join, shifted
@@ -65,7 +65,9 @@ def rotate(stream: Stream, inventory: Inventory | None = None, event: Any = None
 
 def _component(instrument: Instrument, letter: str, back_azimuth: float, stats: Any) -> Stream:
     raw = [
-        channel for channel in instrument.channels if channel.correction == (None, False) and channel.metadata.epochs
+        channel
+        for channel in instrument.channels
+        if channel.correction[:2] == (None, False) and channel.metadata.epochs
     ]
     gains = [abs(known.value) for item in raw if (known := item.metadata.epochs[-1].response.instrument_sensitivity)]
     if letter == "R" and gains and max(gains) > (1 + GAIN_TOLERANCE) * min(gains):
@@ -73,7 +75,7 @@ def _component(instrument: Instrument, letter: str, back_azimuth: float, stats: 
     weights, traces = mixing_for(instrument, letter, back_azimuth), Stream()
     for parts in _shared_stretches(instrument.channels):
         data = weights @ np.array([part.data for part in parts], float)
-        trace = new_trace(stats, Segment(parts[0].start, parts[0].rate, data), f"obspy-dispersion: rotate({letter})")
+        trace = new_trace(stats, Segment(parts[0].start, parts[0].rate, data), f"{ROTATED}({letter})")
         trace.stats.channel = stats.channel[:-1] + letter
         if letter not in instrument.components:
             trace.stats.back_azimuth = back_azimuth

@@ -13,6 +13,7 @@ from scipy import fft
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.robust import runs
+from obspy_dispersion.prepare.origin import sac_reference_time
 
 NS = 1_000_000_000
 JOIN_TOLERANCE = 0.02  # samples; 3 degrees of phase at 80% of Nyquist
@@ -48,9 +49,21 @@ def sampling_rate(trace: Trace) -> float:
     return float(simple) if abs(float(simple) * delta - 1) < 2e-7 else 1 / delta
 
 
+def _start(trace: Trace) -> int:
+    """`trim` counted the samples that it cut at the rounded rate too."""
+    stats, rate = trace.stats, sampling_rate(trace)
+    if rate == stats.sampling_rate or "b" not in stats.sac:
+        return int(stats.starttime.ns)
+    first = (sac_reference_time(trace) + float(stats.sac.b)).ns
+    cut = (stats.starttime.ns - first) / NS * stats.sampling_rate
+    # Any other shift is the user's own correction of the clock.
+    trimmed = abs(cut - round(cut)) < 1e-3 and abs(cut) <= stats.sac.get("npts", 0)
+    return int(first + round(cut / rate * NS) if trimmed else stats.starttime.ns)
+
+
 def segments_of(trace: Trace) -> list[Segment]:
     """Views of the trace's samples, split at its masked gaps."""
-    whole = Segment(trace.stats.starttime.ns, sampling_rate(trace), np.ma.getdata(trace.data))
+    whole = Segment(_start(trace), sampling_rate(trace), np.ma.getdata(trace.data))
     if not np.ma.is_masked(trace.data):
         return [whole] if whole.data.size else []
     return [whole.part(run.start, run.stop) for run in runs(~np.ma.getmaskarray(trace.data))]

@@ -145,6 +145,25 @@ def check_band(channels: Sequence[Channel], options: Options) -> float:
     return USABLE_NYQUIST * slowest.rate / 2
 
 
+def _check_simulations(survey: Survey) -> None:
+    """What `Trace.simulate` did cancels between stations only if it was done to all of them."""
+    instruments = {channel.correction.simulated: channel.id for channel in survey.channels}
+    if len(instruments) > 1:
+        raise DispersionError(
+            f"{instruments[max(instruments)]} was simulated to another instrument, and {instruments[min(instruments)]} "
+            "was not, or to a different one. Treat all alike, or pass response=False if they now share one response"
+        )
+    if any(instruments):
+        survey.notes.append("The response of the simulated instrument, and so its group delay, is still in the data.")
+    assumed = [channel.id for channel in survey.channels if channel.correction.units_assumed]
+    if 0 < len(assumed) < len(survey.channels):
+        survey.notes.append(
+            f"{', '.join(assumed[:6])}: corrected by simulate, which records no units, and taken for velocity. "
+            "Displacement poles and zeros would put it a quarter cycle from the other channels."
+        )
+        warn(survey.notes[-1])
+
+
 def settle_responses(survey: Survey, remove: bool) -> None:
     """Decide whether responses are removed, from all channels or from none, and record that."""
     lacking = [channel.id for channel in survey.channels if not channel.has_response]
@@ -160,6 +179,7 @@ def settle_responses(survey: Survey, remove: bool) -> None:
         )
     reason = "no response for the time of the data, while the other channels have one"
     survey.reject(lambda channel: None if channel.has_response else reason)
+    _check_simulations(survey)
     uncorrected = [channel for channel in survey.channels if channel.correction.order is None]
     flat = [item.id for item in uncorrected if any(is_sensitivity_only(each.response) for each in item.metadata.epochs)]
     survey.equalization = "responses removed" if uncorrected else "already corrected"
