@@ -1,3 +1,4 @@
+import contextlib
 import csv
 
 import numpy as np
@@ -215,9 +216,49 @@ def test_the_greens_function_has_the_analytic_phase(relation):
     assert abs(green.stats.asymmetry) < 1e-6
 
 
-def test_aki_refuses_a_greens_function_for_a_correlation():
-    with pytest.raises(od.DispersionError, match="quarter cycle"):
-        od.aki(od.green_function(correlation(300e3)), data_type="correlation")
+def test_aki_refuses_a_greens_function_for_a_correlation_also_once_saved():
+    green = od.green_function(correlation(300e3))
+    green.write("green.sac", format="SAC")
+    for data in (green, obspy.read("green.sac")):
+        with pytest.raises(od.DispersionError, match="quarter cycle"):
+            od.aki(data, data_type="correlation")
+
+
+def test_a_one_sided_correlation_needs_its_data_type_and_has_no_asymmetry():
+    trace = correlation(300e3).slice(UTCDateTime(0))
+    with pytest.raises(od.DispersionError, match='data_type="correlation"'):
+        od.measure(Stream([trace]))
+    assert np.isnan(od.green_function(trace)[0].stats.asymmetry)
+
+
+def test_a_band_with_no_crossing_says_so():
+    curve = od.aki(correlation(300e3), technique="zero-crossings", fmin=0.0500, fmax=0.0501)
+    assert not curve.valid.any()
+    assert "No zero crossing" in curve.notes[-1]
+
+
+def test_a_velocity_that_rises_with_frequency_widens_the_error():
+    def drifting(frequency):
+        return crust(frequency) * (1 + 0.1 * np.logaddexp(0, 4 * np.log(frequency / 0.12)) / 4)
+
+    sound, drifted = (od.aki(correlation(150e3, velocity), frequencies=[0.05, 0.24]) for velocity in (crust, drifting))
+    assert drifted.velocity[1] == pytest.approx(drifting(0.24), rel=0.005)
+    assert drifted.sigma[0] == pytest.approx(sound.sigma[0], rel=0.2)
+    assert sound.sigma[1] < 10
+    assert drifted.velocity[1] - crust(0.24) < 3 * drifted.sigma[1]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [({"distance": 30}, "in metres"), ({"vmax": 4.5}, "m/s, not km/s"), ({"guide": 3.2}, "guide")]
+)
+def test_kilometres_for_metres_warn(options, cause):
+    with pytest.warns(od.DispersionWarning, match=cause), contextlib.suppress(od.DispersionError):
+        od.aki(correlation(300e3), **options)
+
+
+def test_an_option_of_another_method_names_it():
+    with pytest.raises(od.DispersionError, match="method='ftan' or 'ifa'"):
+        od.measure(Stream([correlation(300e3)]), side="causal")
 
 
 def test_the_sides_of_a_greens_function():

@@ -19,7 +19,7 @@ from distributed import KilledWorker, LocalCluster
 from obspy.clients.filesystem.sds import Client as Sds
 from obspy.clients.filesystem.tsindex import Client as TsIndex
 from servers import Centre, dataselect, sds_path, write_sds
-from support import assert_matches, crust
+from support import array, assert_matches, crust, soil
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.main import main
@@ -221,6 +221,20 @@ def test_a_store_with_other_settings_is_refused_and_a_damaged_day_is_redone(arch
         correlate(archive, START + 2 * DAY, store="store", window_length=600)
     Path("store/2024-01-02_0_0.npz").write_bytes(b"PK")
     assert correlate(archive, START + 2 * DAY, store="store") == expected
+
+
+def test_a_first_run_that_finds_nothing_leaves_its_store_free(archive):
+    with pytest.raises(od.DispersionError, match="fewer than two"):
+        od.correlate_archive(Sds(str(archive[0] / "data")), archive[2], START - 9 * DAY, START - 8 * DAY, store="store")
+    assert len(correlate(archive, START + DAY, store="store", fmax=0.05).stations) == 10
+
+
+def test_an_arrays_short_survey_inside_a_whole_day():
+    stream, inventory = array()
+    write_sds("sds", stream)
+    curve = od.measure(od.correlate_archive(Sds("sds"), inventory, START, START + DAY))[0]
+    assert curve.method == "combined"
+    assert_matches(curve, soil, (4, 14), error=0.015)
 
 
 def test_a_stored_job_keeps_opening(archive, caplog):

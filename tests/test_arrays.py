@@ -246,3 +246,14 @@ def test_a_velocity_range_is_respected():
 def test_a_method_that_does_not_suit_says_what_it_needs(method, positions, need):
     with pytest.raises(od.DispersionError, match=need):
         od.measure(*noise(positions, soil, seconds=200), method=method.upper())
+
+
+def test_love_waves_from_a_vertical_stack_are_refused():
+    with pytest.raises(od.DispersionError, match="hold ZZ"):
+        od.measure(od.cross_spectra(*array()), wave="love")
+
+
+def test_one_time_block_says_why_it_gives_no_errors():
+    curve = od.esac(*array(), block_length=86400)
+    assert not curve.valid.any()
+    assert "block_length" in curve.notes[-1]

@@ -43,6 +43,28 @@ def test_measure_writes_its_files_and_settings_repeat_the_run(survey, capsys):
     assert Path("b.png").exists()
 
 
+def test_saved_settings_serve_another_method_and_the_format_may_be_named(survey):
+    assert main([*survey, "--fmin", "3", "--output", "a.json"]) == 0
+    assert main([*survey, "--settings", "a.json", "--method", "esac", "--output", "b.out", "--format", "surf96"]) == 0
+    assert_matches(od.read_curves("b.out")[0], soil, (4, 14), error=0.015)
+
+
+def test_a_table_inside_a_folder_of_metadata_is_not_overwritten(survey, capsys):
+    Path("meta").mkdir()
+    table = Path("xy.csv").rename("meta/xy.csv").read_text()
+    assert main(["measure", "waves", "--inventory", "meta", "--output", "meta/xy.csv"]) == 1
+    assert "also an input" in capsys.readouterr().err
+    assert Path("meta/xy.csv").read_text() == table
+
+
+def test_a_curve_and_a_model_draw_to_a_file():
+    for result in (array_curves()[0], od.VelocityModel([10], [200, 400])):
+        result.plot("a.png")
+        assert plt.imread("a.png").std() > 0.02
+        Path("a.png").unlink()
+    assert not plt.get_fignums()
+
+
 def test_a_calibration_is_saved_used_and_kept_in_the_settings(survey):
     od.synthetic.noise([(0, 0)] * 9, soil, seconds=300)[0].write("huddle.mseed", format="MSEED")
     assert main(["huddle", "huddle.mseed", "--output", "huddle.json"]) == 0

@@ -92,3 +92,16 @@ def test_geodesy_agrees_with_obspy(latitude, longitude, other, east):
     ours, theirs = geodesic(latitude, longitude, *end), gps2dist_azimuth(latitude, longitude, *end)
     assert ours[0] == pytest.approx(theirs[0], rel=1e-7, abs=0.05)
     assert np.all(np.abs(wrap_degrees(np.subtract(ours[1:], theirs[1:]))) < 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("velocities", "flag"), [([200, 400], od.Flag.UNCERTAIN), (np.geomspace(150, 600, 60), od.Flag.DISAGREEMENT)]
+)
+def test_the_average_of_curves_far_apart_is_flagged(velocities, flag):
+    mean = od.CurveSet(od.DispersionCurve([5], [velocity], sigma=2) for velocity in velocities).average()
+    assert mean.flags[0] & flag
+
+
+def test_a_name_for_an_index_points_to_select():
+    with pytest.raises(od.DispersionError, match="select"):
+        od.CurveSet()["spac"]

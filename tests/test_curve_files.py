@@ -107,3 +107,13 @@ def test_a_failed_write_leaves_the_old_file(monkeypatch):
         replace(curve, method="other").write("a.json")
     assert os.listdir() == ["a.json"]
     assert od.read_curves("a.json")[0] == curve
+
+
+@pytest.mark.parametrize(
+    ("title", "wave", "kind"),
+    [("Love velocity", "love", "phase"), ("Rayleigh-wave group velocity", "rayleigh", "group")],
+)
+def test_a_columns_title_may_name_the_wave_and_the_kind(tmp_path, title, wave, kind):
+    (tmp_path / "a.csv").write_text(f"period (s),{title} (km/s)\n10,3.2\n20,3.5\n")
+    (curve,) = od.read_curves("a.csv")
+    assert (curve.wave, curve.kind, curve.velocity.tolist()) == (wave, kind, [3500, 3200])

@@ -1,5 +1,6 @@
+import numpy as np
 import pytest
-from support import assert_matches, codes, field_survey, reference
+from support import assert_matches, codes, field_survey, misses, reference
 
 import obspy_dispersion as od
 
@@ -37,3 +38,22 @@ def test_two_reversed_sensors_do_not_hide_each_other(data):
 def test_sesames_headers_hold_metres(data):
     with pytest.raises(od.DispersionError, match="look like metres"):
         od.measure(field_survey(data / "sesame_m21", "coordinates.csv")[0])
+
+
+def test_the_other_layouts_coordinates_give_no_valid_point(data):
+    (stream, _), (_, inventory) = (field_survey(data / site, "coordinates.txt") for site in ("wghs_ring", "wghs_cross"))
+    with pytest.warns(od.DispersionWarning, match="Check the coordinates"):
+        curves = od.measure(stream, inventory)
+    assert not curves[0].valid.any()
+
+
+def test_single_pairs_on_soft_ground_carry_their_warning(data):
+    off = []
+    for site in ("wghs_ring", "wghs_cross"):
+        truth = reference(data / site / "rayleigh_phase.csv")
+        for curve in od.measure(*field_survey(data / site, "coordinates.txt"), method="aki"):
+            assert not curve.valid.any() or "20% off" in curve.notes[-1]
+            off.extend(np.abs(misses(curve, truth)))
+    off = np.array(off)[np.isfinite(off)]
+    print(f"{off.size} points: median {np.median(off):.1%}, {np.mean(off > 0.2):.0%} over 20%")
+    assert np.median(off) < 0.08

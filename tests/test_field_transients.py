@@ -1,6 +1,7 @@
 import numpy as np
 import obspy
 import pytest
+from obspy import UTCDateTime
 from support import assert_matches, codes, field_survey, reference
 
 import obspy_dispersion as od
@@ -58,3 +59,11 @@ def test_two_modes(data, name):
     for curve in curves:
         truth = reference(data / f"two_modes/rayleigh_group_mode{curve.mode}.csv")
         assert_matches(curve, truth, (1 / 55, 1 / 22), error=0.005, span=0.8, limit=0.04)
+
+
+def test_an_epicentre_in_the_wrong_hemisphere_gives_no_valid_point(data):
+    stream, inventory = field_survey(data / "el_salvador_2012", "responses/*.pz")
+    wrong = od.synthetic.origin(-12.278, -88.528, UTCDateTime("2012-08-27T04:37:20"))
+    curves = od.measure(stream, inventory, wrong)
+    assert not any(curve.valid.any() for curve in curves)
+    assert "Check the event" in curves[0].notes[-1]

@@ -42,6 +42,47 @@ def test_a_weak_and_a_dominant_overtone_at_two_scales(estimator, strength, speed
         assert_matches(curve, group_of(mode), np.multiply(BAND, rate), error=0.004, span=0.85, limit=0.02)
 
 
+@pytest.mark.parametrize("distance", [1e6, 2e6])
+def test_a_dominant_overtone_that_hides_the_fundamentals_long_periods(distance):
+    curve = od.ftan(*record([crust, overtone], distance, amplitudes=[1, 3], noise_level=0.01))
+    assert_matches(curve, group_of(crust), (1 / 17, 1 / 13), error=0.01)
+
+
+@pytest.mark.parametrize("strength", [8, 30])
+def test_a_fundamental_far_weaker_than_its_overtone_is_in_doubt_until_vmax_decides(strength):
+    data = record([crust, overtone], amplitudes=[1, strength], noise_level=0.01)
+    curves = od.measure(*data)
+    assert not any(curve.valid.any() for curve in curves)
+    assert np.any(curves[0].flags & od.Flag.AMBIGUOUS)
+    assert "vmin or vmax" in curves[0].notes[-1]
+    assert_matches(od.ftan(*data, vmax=4400), group_of(crust), BAND, error=0.004)
+
+
+@pytest.mark.parametrize("strength", [0.1, 0.6])
+def test_an_aftershock_is_not_taken_for_the_fundamental(strength):
+    stream, inventory, event = record(seconds=8000)
+    stream[0].data = stream[0].data + strength * np.roll(stream[0].data, round(1100 * stream[0].stats.sampling_rate))
+    assert_matches(od.ftan(stream, inventory, event), group_of(crust), BAND, error=0.003)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_strong_coda_is_not_taken_for_the_fundamental(seed):
+    stream, inventory, event = record(distance=4e6, seconds=8000)
+    direct, times = stream[0].data.astype(float), stream[0].times()
+    scatterers = np.random.default_rng(seed).normal(size=times.size) * np.exp(-times / 900) * (times > 30)
+    coda = np.fft.irfft(np.fft.rfft(direct) * np.fft.rfft(scatterers), times.size)
+    stream[0].data = direct + 0.35 * coda * np.abs(direct).max() / np.abs(coda).max()
+    assert_matches(od.ftan(stream, inventory, event), group_of(crust), BAND, error=0.01, span=0.7)
+
+
+def test_a_later_weaker_train_on_the_transverse_may_be_rayleigh_motion():
+    stream, _, event = record([crust, overtone], amplitudes=[0.4, 1])
+    stream[0].stats.channel = "HHT"
+    curve = od.ftan(stream, distance=1e7, origin_time=event.time)
+    assert not curve.valid.any()
+    assert np.any(curve.flags & od.Flag.AMBIGUOUS)
+
+
 @BOTH
 def test_sixty_metres_of_soil(estimator):
     assert_matches(estimator(*record(soil, 60, fmin=5, fmax=40)), group_of(soil), (16, 35), error=0.02)
@@ -241,3 +282,8 @@ def test_the_command_on_a_sac_file():
     trace.write("a.sac", format="SAC")
     assert main(["measure", "a.sac", "--method", "ifa", "--output", "a.json", "--plot", "a.png"]) == 0
     assert_matches(od.read_curves("a.json")[0], group_of(crust), BAND, error=0.005)
+    record()[0].write("a.mseed", format="MSEED")
+    bare = ["--method", "ftan", "--distance", "1e7", "--origin-time", str(EVENT.time), "--phase-matched"]
+    assert main(["measure", "a.mseed", *bare, "--output", "b.json"]) == 0
+    assert od.read_curves("b.json")[0].settings["phase_matched"]
+    assert_matches(od.read_curves("b.json")[0], group_of(crust), BAND, error=0.005)

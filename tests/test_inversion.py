@@ -244,3 +244,22 @@ def test_the_commands_and_the_report():
     assert od.read_inversion("c.json") == od.read_inversion("b.json")
     assert main(["convert", "b.json", "b.mod"]) == main(["plot", "b.mod", "--output", "b.png"]) == 0
     assert od.read_model("b.mod").vs30 == pytest.approx(od.read_inversion("b.json").vs30)
+
+
+def test_sets_of_curves_are_inverted_jointly_and_the_result_says_what_it_fitted():
+    frequency = np.geomspace(3, 30, 12)
+    sets = [
+        od.CurveSet(od.DispersionCurve(frequency, 500 * frequency**-0.4, wave=wave)) for wave in ("rayleigh", "love")
+    ]
+    assert "Rayleigh phase velocity, mode 0; Love phase" in str(od.invert(sets, "power-law"))
+
+
+def test_a_crustal_profile_prints_no_vs30():
+    with pytest.warns(od.DispersionWarning, match="does not resolve"):
+        result = od.invert(od.DispersionCurve([1 / 40, 1 / 20, 1 / 8], [3900, 3500, 3100]), "dix")
+    assert "Vs30" not in str(result).splitlines()[0]
+
+
+def test_a_model_in_kilometres_warns():
+    with pytest.warns(od.DispersionWarning, match="km/s"):
+        od.VelocityModel([30], [3.5, 4.5], [6, 8], [2.7, 3.3])

@@ -98,9 +98,14 @@ def correlate_archive(
     ]
     result = total.result()
     if result is None or len(result.stations) < 2:
+        if shelf is not None and stored is None:
+            shelf.discard(name for name, _ in job.tasks())
         raise DispersionError(
             "\n  ".join(
-                ["the archive gave data for fewer than two stations. Check its path and the times.", *notes[:8]]
+                [
+                    "fewer than two stations gave usable data. Check the path, the times and the channels.",
+                    *notes[:8],
+                ]
             )
         )
     if notes:

@@ -24,6 +24,7 @@ from obspy_dispersion.spectra.memory import require_memory
 from obspy_dispersion.spectra.plan import BLOCKS, DAY, Plan, resolve_plan
 
 STATION_BLOCK = 100  # two such blocks of a day at 20 Hz take about 2 GB
+ARRAY_BLOCK = 5  # windows end to end; with fewer, their overlap would tie each block to the next
 PLAN_FIELDS = tuple(field.name for field in fields(Plan))
 
 
@@ -138,7 +139,10 @@ def make_job(
     if split and plan.weighting == "common":
         raise OptionError('weighting="common" needs all stations in one block. Raise station_block, or use "octave"')
     # A stored day of one time block takes a twelfth of the space, and only arrays need more blocks than days.
-    daily = {"block_length": options.get("block_length", DAY)} if storing and plan.weighting != "common" else {}
+    block = DAY if storing else plan.block_length
+    if plan.weighting == "common":  # an array's survey may fill only a small part of the span asked for
+        block = min(plan.block_length, ARRAY_BLOCK * plan.window_length)
+    daily = {"block_length": options.get("block_length", block)}
     require_memory(
         plan,
         BLOCKS,

@@ -3,7 +3,7 @@
 import glob
 import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -84,6 +84,13 @@ class Store:
     def create(self, settings: Mapping[str, Any]) -> None:
         make_folder(self.folder)
         write_bytes(self._settings, dump("store", FORMAT_VERSION, {"settings": encode(settings)}))
+
+    def discard(self, names: Iterable[str]) -> None:
+        """Undo a first run that found nothing, so that its settings do not bind the next."""
+        for name in names:
+            for suffix in ("json", "npz"):
+                (self.folder / f"{name}.{suffix}").unlink(missing_ok=True)
+        self._settings.unlink()
 
     def entry(self, name: str) -> Entry | None:
         """None for work that is not finished, or whose record is damaged."""

@@ -21,13 +21,24 @@ from obspy_dispersion.cli.options import add_shared
 from obspy_dispersion.core.errors import FileAccessError, import_extra
 from obspy_dispersion.io.curves import format_for
 
-FLAGS = ("store", "channel", "wave", "fmin", "fmax", "window_length", "weighting", "normalization", "share_credentials")
+FLAGS = (
+    "store",
+    "channel",
+    "wave",
+    "fmin",
+    "fmax",
+    "window_length",
+    "block_length",
+    "weighting",
+    "normalization",
+    "share_credentials",
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("archive", metavar="ARCHIVE", help="the root of an SDS tree, or a provider's name or URL")
     add_shared(parser, "inventory", "starttime", "endtime", required=True)
-    add_shared(parser, "channel", "fmin", "fmax", "window-length")
+    add_shared(parser, "channel", "fmin", "fmax", "window-length", "block-length")
     parser.add_argument("--wave", metavar="W", help="love adds the horizontals")
     parser.add_argument("--weighting", metavar="W", help="common, octave, whiten or none")
     parser.add_argument("--normalization", metavar="N", help="none, one-bit or running-mean")
@@ -74,7 +85,11 @@ def run(arguments: Namespace) -> int:
     check_outputs([arguments.output, arguments.curves], arguments.inventory)
     if arguments.curves:
         format_for(arguments.curves, None)
-    client, inventory, progress = _client(arguments.archive), read_stations(arguments.inventory), not arguments.quiet
+    client, inventory, progress = (
+        _client(arguments.archive),
+        read_stations(arguments.inventory, [arguments.curves]),
+        not arguments.quiet,
+    )
     options = {name: getattr(arguments, name) for name in FLAGS}
     with _executor(arguments) as executor:
         spectra = od.correlate_archive(

@@ -62,10 +62,17 @@ def read_waveforms(names: Sequence[str], progress: bool = False) -> Stream:
     return Stream([trace for stream in _read_each(names, obspy.read, "waveforms", progress) for trace in stream])
 
 
-def read_stations(names: Sequence[str] | None) -> Inventory | None:
+def read_stations(names: Sequence[str] | None, outputs: Sequence[str | None] = ()) -> Inventory | None:
+    """None of `outputs` may be a file that is read, as a table in a folder of metadata could be."""
     if not names:
         return None
-    parts = _read_each(names, obspy.read_inventory, "station metadata")
+
+    def read(pattern: str) -> Inventory:
+        inventory = obspy.read_inventory(pattern)
+        check_outputs(outputs, glob.glob(pattern))
+        return inventory
+
+    parts = _read_each(names, read, "station metadata")
     return Inventory([network for part in parts for network in part], source="obspy-dispersion")
 
 

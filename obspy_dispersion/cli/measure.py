@@ -9,8 +9,10 @@ import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs, read_event, read_stations, read_waveforms
 from obspy_dispersion.cli.options import add_shared
 from obspy_dispersion.cli.tables import describe
-from obspy_dispersion.core.options import CHECKS, only
-from obspy_dispersion.io.curves import format_for
+from obspy_dispersion.core.options import CHECKS, canonical, only
+from obspy_dispersion.dispatch.measure import METHODS
+from obspy_dispersion.io.curves import FORMATS, format_for
+from obspy_dispersion.io.text import parse_number
 from obspy_dispersion.plotting.report import write_report
 from obspy_dispersion.plotting.style import figure_format
 
@@ -29,31 +31,45 @@ FLAGS = (
     "distance",
     "data_type",
     "match",
+    "block_length",
+    "side",
+    "origin_time",
+    "phase_matched",
+    "back_azimuth",
 )
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [FILE ...] [--inventory FILE [FILE ...]] [--event FILE] [options]"
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="waveform files, folders or wildcards; or cross-spectra (.npz)"
     )
     add_shared(parser, "inventory")
     parser.add_argument("--event", metavar="FILE", help="one earthquake, in QuakeML or any format that ObsPy reads")
-    parser.add_argument("--method", metavar="M", help="an estimator's name (default: auto)")
+    parser.add_argument("--method", metavar="M", help=f"auto (the default), {', '.join(METHODS)}")
     parser.add_argument("--wave", metavar="W", help="rayleigh or love")
     parser.add_argument("--mode", type=int, metavar="N", help="for group velocity; 0 is the fundamental")
     parser.add_argument("--distance", type=float, metavar="M", help="metres, where the headers do not give it")
+    parser.add_argument("--origin-time", metavar="T", help="UTC, for group velocity with no event")
+    parser.add_argument(
+        "--side", metavar="S", help="of a correlation, for group velocity: symmetric, causal or acausal"
+    )
+    parser.add_argument("--phase-matched", action="store_const", const=True, help="ftan: isolate the mode first")
+    parser.add_argument("--back-azimuth", type=float, metavar="DEG", help="in place of the great circle")
+    parser.add_argument("--guide", metavar="V", help="m/s, or a file with a rough curve; it only chooses the branch")
     parser.add_argument("--data-type", metavar="TYPE", help="noise, earthquake or correlation, if the guess is wrong")
     parser.add_argument("--match", metavar="HOW", help="order: traces with no codes follow the stations of the table")
     add_shared(parser, "fmin", "fmax")
     parser.add_argument("--vmin", type=float, metavar="V", help="lowest velocity, m/s")
     parser.add_argument("--vmax", type=float, metavar="V", help="highest velocity, m/s")
-    add_shared(parser, "starttime", "endtime", "window-length")
+    add_shared(parser, "starttime", "endtime", "window-length", "block-length")
     parser.add_argument(
         "--no-response", dest="response", action="store_const", const=False, help="the data are corrected already"
     )
     parser.add_argument("--calibration", metavar="FILE", help="from the huddle command")
     parser.add_argument("--settings", metavar="FILE", help="repeat the run of a result saved as JSON")
     parser.add_argument("--output", metavar="FILE", help="save the curves; the suffix chooses the format")
+    parser.add_argument("--format", metavar="F", help=f"of --output: {', '.join(FORMATS)}")
     parser.add_argument("--plot", metavar="FILE", help="save the summary figure (.png, .pdf, .svg)")
     parser.add_argument("--report", metavar="FILE", help="also invert, and save a self-contained HTML page")
 
@@ -75,26 +91,30 @@ def saved_run(path: str) -> tuple[dict[str, Any], Origin | None]:
 def run(arguments: Namespace) -> None:
     check_outputs(
         [arguments.output, arguments.plot, arguments.report],
-        [*arguments.files, *(arguments.inventory or ()), arguments.calibration],
+        [*arguments.files, *(arguments.inventory or ()), arguments.calibration, arguments.event, arguments.guide],
     )
     if arguments.output:
-        format_for(arguments.output, None)
+        format_for(arguments.output, arguments.format)
     if arguments.plot:
         figure_format(arguments.plot)
     options, event = saved_run(arguments.settings) if arguments.settings else ({}, None)
+    if canonical(arguments.method) in METHODS:  # the saved run's other estimators had options of their own
+        options = only(options, (*METHODS[canonical(arguments.method)][0], "data_type", "match"))
     options |= {name: value for name in FLAGS if (value := getattr(arguments, name)) is not None}
     if arguments.calibration:
         options["calibration"] = od.read_calibration(arguments.calibration)
+    if arguments.guide:
+        options["guide"] = parse_number(arguments.guide) or od.read_curves(arguments.guide)[0]
     progress = not arguments.quiet
     if len(arguments.files) == 1 and arguments.files[0].lower().endswith(".npz"):
         stream = od.read_cross_spectra(arguments.files[0])
         options = {name: value for name, value in options.items() if stream.settings.get(name) != value}
     else:
         stream = read_waveforms(arguments.files, progress)
-    inventory = read_stations(arguments.inventory)
+    inventory = read_stations(arguments.inventory, [arguments.output])
     curves = od.measure(stream, inventory, read_event(arguments.event) or event, progress=progress, **options)
     if arguments.output:
-        curves.write(arguments.output)
+        curves.write(arguments.output, arguments.format)
     if arguments.plot:
         curves.plot(arguments.plot)
     print(describe(curves))
@@ -108,3 +128,4 @@ def _report(path: str, curves: od.CurveSet, progress: bool) -> None:
     except od.DispersionError as error:
         inversion, remark = None, f"There is no profile: {error}."
     write_report(path, curves, inversion, remark)
+    print(f"\n{remark or inversion}")

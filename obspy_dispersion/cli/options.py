@@ -9,6 +9,7 @@ SHARED: dict[str, dict[str, Any]] = {
     "starttime": {"metavar": "T", "help": "use data from this UTC time"},
     "endtime": {"metavar": "T", "help": "use data until this UTC time"},
     "window-length": {"type": float, "metavar": "S", "help": "seconds in a window of noise"},
+    "block-length": {"type": float, "metavar": "S", "help": "seconds in each time block of the errors' jackknife"},
     "channel": {"metavar": "CODES", "help": "in order of preference (default: BH?,HH?,...)"},
     "inventory": {
         "nargs": "+",

@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs, read_result
-from obspy_dispersion.plotting.style import new_figure, save_figure
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,7 +22,5 @@ def run(arguments: Namespace) -> None:
     if isinstance(result, od.CurveSet | od.Inversion):
         result.plot(arguments.output)
     else:
-        figure = new_figure((7, 6), on_screen=False)
-        result.plot(ax=figure.subplots())
-        save_figure(figure, arguments.output)
+        result.plot(ax=arguments.output)
     print(result)

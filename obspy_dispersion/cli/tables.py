@@ -23,7 +23,10 @@ def point_table(curve: DispersionCurve, truth: Callable[[Array], Array] | None =
         "sigma (m/s)": (curve.sigma, ".1f"),
     } | ({"truth (m/s)": (truth(curve.frequency), ".1f")} if truth else {})
     rows = ["  ".join(f"{values[at]:{len(title)}{form}}" for title, (values, form) in columns.items()) for at in shown]
-    return "\n".join([f"{curve.method}: {shown.size} of its {valid.size} valid points", "  ".join(columns), *rows])
+    pair = f", {'-'.join(sensor.code for sensor in curve.stations)}" if len(curve.stations) == 2 else ""
+    return "\n".join(
+        [f"{curve.method}{pair}: {shown.size} of its {valid.size} valid points", "  ".join(columns), *rows]
+    )
 
 
 def describe(curves: CurveSet, truth: Callable[[Array], Array] | None = None) -> str:

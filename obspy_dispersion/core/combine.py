@@ -15,6 +15,8 @@ from obspy_dispersion.core.robust import MAD_TO_SIGMA, nanmedian, ratio, small_s
 DISAGREEMENT_SIGMAS = 3.0  # chance alone passes this once in 370 comparisons
 NEGLIGIBLE = 0.005  # relative differences this small come from the methods' approximations, not from a fault
 OUTLIER_SIGMAS = 4.0  # generous, as the spread of a few values is itself poorly known
+WIDEST_SPREAD = 0.2  # relative; curves that differ by more are not of one ground, and their mean is of none
+LARGEST_ERROR = 0.1  # relative; past this a point says little, and its error is no longer linear
 POINTS_PER_OCTAVE = 12
 
 
@@ -71,7 +73,9 @@ def pool(points: Points, independent: bool) -> Points:
     scatter = np.sqrt(ratio(np.sum(weight * (velocity - mean) ** 2, axis=0), count - 1, 0))
     own = np.sqrt(np.sum((weight * sigma) ** 2, axis=0)) if independent else np.sum(weight * sigma, axis=0)
     error = np.maximum(scatter * small_sample(count - 1), own)
-    return _or_least_doubtful(Points(mean, np.where(error > 0, error, np.nan), np.zeros(mean.size, int)), points)
+    flags = flag_where(error > LARGEST_ERROR * mean, Flag.UNCERTAIN)
+    flags |= flag_where(spread > np.fmax(WIDEST_SPREAD * middle, DISAGREEMENT_SIGMAS * typical), Flag.DISAGREEMENT)
+    return _or_least_doubtful(Points(mean, np.where(error > 0, error, np.nan), flags), points)
 
 
 def log_grid(low: float, high: float, per_octave: int = POINTS_PER_OCTAVE) -> Array:

@@ -102,11 +102,11 @@ class DispersionCurve(Frozen):
         """Velocity interpolated in log frequency; NaN unless the points on both sides are valid."""
         return interpolate(self.frequency, np.where(self.valid, self.velocity, np.nan), frequency)[()]
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the curve with its error bars, flagged points in grey, and return the axes."""
-        from obspy_dispersion.plotting.curves import plot_curves
+    def plot(self, ax: "Axes | str | PathLike[str] | None" = None) -> "Axes":
+        """Draw the curve with its error bars, flagged points in grey, on `ax` or to a file of that name."""
+        from obspy_dispersion.plotting.curves import plot_curve
 
-        return plot_curves([self], ax)
+        return plot_curve(self, ax)
 
     def write(self, path: str | PathLike[str], format: str | None = None) -> None:
         """Save the curve, whole or not at all. The suffix chooses the format unless `format` does."""

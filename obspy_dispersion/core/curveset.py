@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from obspy_dispersion.core.combine import average
 from obspy_dispersion.core.curve import DispersionCurve
-from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.errors import DispersionError, OptionError
 from obspy_dispersion.core.options import canonical
 
 if TYPE_CHECKING:
@@ -39,6 +39,8 @@ class CurveSet(Sequence[DispersionCurve]):
     @overload
     def __getitem__(self, index: slice) -> "CurveSet": ...
     def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, str):
+            raise OptionError(f"curves are indexed by number. Use select(method={index!r})")
         return CurveSet(self._curves[index]) if isinstance(index, slice) else self._curves[index]
 
     def __len__(self) -> int:

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from obspy_dispersion.core.arrays import Array, Frozen
-from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.errors import DispersionError, warn
+from obspy_dispersion.core.scales import SLOWEST_IN_METRES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SITE_DEPTH = 30.0  # m, as in Vs30
+LEAST_DENSITY = 30.0  # kg/m³; lighter than snow, and heavier than anything is in g/cm³
 # Density (kg/m³) against Vs (m/s), from soft soil to the mantle. A curve depends on it only weakly.
 DENSITIES = {100: 1700, 200: 1850, 500: 2050, 1000: 2300, 2500: 2550, 3500: 2750, 3900: 2950, 4500: 3330}
 
@@ -62,6 +64,8 @@ class VelocityModel(Frozen):
                 f"layer {sound.argmin() + 1} of the model is not physical: it needs a positive thickness and density, "
                 "Vs of 0 or more, and Vp above 1.155 Vs. The order is thickness, vs, vp, density"
             )
+        if vs.max() and (vs.max() < SLOWEST_IN_METRES or density.max() < LEAST_DENSITY):
+            warn("this model looks like km/s or g/cm³. Its units are m, m/s and kg/m³")
         for name, values in (("thickness", thickness), ("vs", vs), ("vp", vp), ("density", density)):
             object.__setattr__(self, name, values.copy())
         super().__post_init__()
@@ -87,8 +91,8 @@ class VelocityModel(Frozen):
     def vs_at(self, depth: ArrayLike) -> Any:
         return self.vs[np.maximum(np.searchsorted(self.depth, depth, "right") - 1, 0)]
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw Vs against depth, and return the axes."""
+    def plot(self, ax: "Axes | str | PathLike[str] | None" = None) -> "Axes":
+        """Draw Vs against depth, on `ax` or to a file of that name, and return the axes."""
         from obspy_dispersion.plotting.profiles import plot_model
 
         return plot_model(self, ax)

@@ -9,8 +9,9 @@ import numpy as np
 from obspy import UTCDateTime
 
 from obspy_dispersion.core.curve import WAVES
-from obspy_dispersion.core.errors import OptionError
+from obspy_dispersion.core.errors import OptionError, warn
 from obspy_dispersion.core.guide import as_guide
+from obspy_dispersion.core.scales import SLOWEST_IN_METRES
 
 
 def canonical(name: str) -> str:
@@ -194,6 +195,9 @@ def check_options(caller: str, given: Mapping[str, Any], allowed: Iterable[str])
             and not (low == "fmin" and "frequencies" in options)
         ):
             raise OptionError(f"{low} ({options[low]}) must be less than {high} ({options[high]})")
+    speeds = {"vmax": options.get("vmax", np.inf), "guide": max(options.get("guide", {}).get("velocity", [np.inf]))}
+    for name in (name for name, speed in speeds.items() if speed < SLOWEST_IN_METRES):
+        warn(f"{name} is {speeds[name]:.3g} m/s, slower than any ground. Velocities are in m/s, not km/s")
     return options
 
 

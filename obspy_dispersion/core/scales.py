@@ -3,6 +3,7 @@
 import numpy as np
 
 SLOWEST = 30.0  # m/s; peat
+SLOWEST_IN_METRES = 15.0  # velocities that are all below this can only be in km/s
 CRUSTAL = 2000.0  # m/s; waves with a faster group velocity travel in rock, and disperse gently
 FASTEST = 7000.0  # m/s; mantle overtones
 

@@ -28,16 +28,18 @@ ARRAY_METHODS: dict[str, tuple[Callable[[NoiseField], DispersionCurve], tuple[st
 def array_curves(field: NoiseField) -> list[DispersionCurve]:
     """The combined curve, then each estimator's."""
     field.require(3, "an array")
-    curves, skipped = [], []
+    curves, refusals = [], []
     for method, (estimate, _) in with_progress(
         ARRAY_METHODS.items(), "estimators", field.options.get("progress", False)
     ):
         try:
             curves.append(estimate(field))
         except UnsuitableError as error:
-            skipped.append(f"Not run: {error}.")
+            refusals.append(error)
             logger.info("%s was not run: %s", method, error)
-    frequency = curves[0].frequency
+    if not curves:
+        raise refusals[0]
+    frequency, skipped = curves[0].frequency, [f"Not run: {error}." for error in refusals]
     points = continuous(frequency, merge(stack(curves)), shortest=0)
     combined = derived(curves, frequency, points, "combined")
     direction = next((curve.back_azimuth for curve in curves if curve.method == "fk"), None)

@@ -12,7 +12,7 @@ from obspy_dispersion.core.flags import Flag
 from obspy_dispersion.core.work import with_progress
 from obspy_dispersion.earthquake.tripartite import Arrival, solve_arrival
 from obspy_dispersion.earthquake.two_station import GREAT_CIRCLE_ERROR, WIDEST_ANGLE, pair_angle, pair_curve
-from obspy_dispersion.earthquake.wavefront import LEAST_FAULT, misfit_of
+from obspy_dispersion.earthquake.wavefront import LARGEST_SCATTER, LEAST_FAULT, misfit_of
 from obspy_dispersion.prepare.train import Train
 
 NEAR_PATH = 20.0  # degrees; with the direction known to 1°, the projection then costs under 0.7%
@@ -42,7 +42,7 @@ def _pair_curves(train: Train, arrival: Arrival | None) -> list[DispersionCurve]
 
 
 def earthquake_curves(train: Train, method: str) -> tuple[list[DispersionCurve], str]:
-    """The curves of "auto", "tripartite" or "two_station", and a remark on what could not be run."""
+    """The curves of "auto", "tripartite" or "two_station", and a remark on what went amiss."""
     if method == "tripartite":
         return [solve_arrival(train).curve], ""
     if train.path.along.size == 2:
@@ -51,16 +51,17 @@ def earthquake_curves(train: Train, method: str) -> tuple[list[DispersionCurve],
         arrival = solve_arrival(train)
     except UnsuitableError as error:
         pairs = _pair_curves(train, None)
-        return ([average(pairs), *pairs] if method == "auto" else pairs), str(error)
+        return ([average(pairs), *pairs] if method == "auto" else pairs), f"Not run: {error}."
     if method == "two_station":
         return _pair_curves(train, arrival), ""
     try:
         mean = average(_pair_curves(train, arrival))
     except UnsuitableError as error:
-        return [arrival.curve], str(error)
+        return [arrival.curve], f"Not run: {error}."
     residual = arrival.curve.diagnostics.residual
-    if len(residual) == 4 and not arrival.curve.valid.any() and misfit_of(residual) > LEAST_FAULT / 2:
-        remark = "The stations fit no single wavefront, and are too few to show which is at fault."
+    limit = (LEAST_FAULT if len(residual) == 4 else LARGEST_SCATTER) / 2
+    if len(residual) >= 4 and not arrival.curve.valid.any() and misfit_of(residual) > limit:
+        remark = "The stations fit no single wavefront. Check the event, and the stations' positions and clocks."
         return [arrival.curve, replace(mean, flags=mean.flags | int(Flag.DISAGREEMENT))], remark
     # The recommended curve comes first, and one with no valid point is no recommendation.
     return ([arrival.curve, mean] if arrival.curve.valid.any() or not mean.valid.any() else [mean, arrival.curve]), ""

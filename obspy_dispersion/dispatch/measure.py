@@ -1,16 +1,18 @@
 """The dispatcher."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from obspy import Inventory, Stream
 
 from obspy_dispersion.core.combine import average
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.curveset import CurveSet
-from obspy_dispersion.core.errors import UnsuitableError
+from obspy_dispersion.core.errors import OptionError, UnsuitableError, warn
+from obspy_dispersion.core.flags import Flag
 from obspy_dispersion.core.options import CHECKS, Options, check_options, check_switch, choose
 from obspy_dispersion.dispatch.arrays import ARRAY_METHODS, array_curves
 from obspy_dispersion.dispatch.earthquakes import earthquake_curves
@@ -110,7 +112,17 @@ def _data_type(stream: Stream | CrossSpectra, event: Any, method: str, given: st
 
 
 def _checked(options: Options, data_type: str, methods: Iterable[str]) -> Options:
-    allowed = [option for name in methods for option in METHODS[name][0]]
+    return _checked_against(options, data_type, [option for name in methods for option in METHODS[name][0]])
+
+
+def _checked_against(options: Options, data_type: str, allowed: Sequence[str]) -> Options:
+    for option in options.keys() - allowed:
+        if owners := [name for name, (taken, types) in METHODS.items() if option in taken and data_type in types]:
+            if data_type == "correlation" and "aki" in owners:
+                continue  # it is for raw noise
+            raise OptionError(
+                f"this method has no option {option!r}. It is for method={' or '.join(map(repr, owners))}"
+            )
     return check_options(f"measure, for {DESCRIPTIONS[data_type]},", options, allowed)
 
 
@@ -126,8 +138,17 @@ def _noise(data: Any, inventory: Inventory | None, event: Any, method: str, opti
     array = array_curves(field) if samples_the_waves(field) else []
     if not array or (not array[0].valid.any() and count <= ARRAY_STATIONS / 4):
         pairs = network_curves(field)
-        if not array or any(curve.valid.any() for curve in pairs):
-            return [average(pairs), *pairs], f"{count} stations, too sparse to be an array"
+        mean = average(pairs)
+        clashes = np.count_nonzero(mean.flags & Flag.DISAGREEMENT)
+        if not array and not mean.valid.any():
+            note = "No pair has a valid point. These data were taken for noise; for an earthquake, pass its event."
+            mean = replace(mean, notes=(*mean.notes, note))
+        if not array or mean.valid.sum() > clashes:
+            return [mean, *pairs], f"{count} stations, too sparse to be an array"
+        if clashes:
+            note = "No one velocity fits these positions, and the pairs disagree. Check the coordinates."
+            array[0] = replace(array[0], notes=(*array[0].notes, note))
+            warn(note)
     return array, f"an array of {count} stations"
 
 
@@ -145,7 +166,7 @@ def _earthquake(data: Any, inventory: Inventory | None, event: Any, method: str,
     least, purpose = 3 if method == "tripartite" else 2, "phase velocity" if method == "auto" else method
     curves, remark = earthquake_curves(find_train(stream, inventory, event, options, least, purpose), method)
     if remark:
-        curves[0] = replace(curves[0], notes=(*curves[0].notes, f"Not run: {remark}."))
+        curves[0] = replace(curves[0], notes=(*curves[0].notes, remark))
     return curves, f"{len({sensor.id for curve in curves for sensor in curve.stations})} stations"
 
 
@@ -163,9 +184,7 @@ def _correlations(data: Any, inventory: Inventory | None, event: Any, method: st
         return group_curves(
             parts, None, None, method, _checked(options, "correlation", [method]) | {"data_type": "correlation"}
         ), layout
-    return correlation_curves(
-        as_stream(data), check_options("measure, for correlations,", options, CORRELATION_OPTIONS)
-    ), layout
+    return correlation_curves(as_stream(data), _checked_against(options, "correlation", CORRELATION_OPTIONS)), layout
 
 
 ROUTES: dict[str, Callable[[Any, Inventory | None, Any, str, Options], Outcome]] = {

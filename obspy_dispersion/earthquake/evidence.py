@@ -10,6 +10,7 @@ from obspy_dispersion.core.combine import Points
 from obspy_dispersion.core.diagnostics import Diagnostics
 from obspy_dispersion.core.flags import Flag, flag_isolated, flag_where
 from obspy_dispersion.core.robust import ratio, roughness
+from obspy_dispersion.earthquake.slowness import LEAST_SCATTER
 from obspy_dispersion.prepare.train import Train
 
 LARGEST_ERROR = 0.05  # relative; the crust and mantle vary by less, so a worse point says nothing
@@ -50,6 +51,14 @@ def train_evidence(train: Train, amplitude: Array, valid: Array) -> dict[str, An
 def phase_error(amplitude: Array, train: Train) -> Array:
     """Radians, from the noise beside the train."""
     return np.clip(ratio(train.noise, np.sqrt(2) * amplitude, 10), 1e-6, 10)
+
+
+def station_scatter(wavenumber: Array, extent: Array | float) -> Array:
+    """Radians by which real stations' phases differ, for layouts with too few stations to show it in a residual.
+
+    Stations well within a wavelength of each other share their ground, and differ less.
+    """
+    return LEAST_SCATTER * np.minimum(wavenumber * extent / np.pi, 1)
 
 
 def finish(train: Train, velocity: Array, error: Array, flags: Array) -> Points:

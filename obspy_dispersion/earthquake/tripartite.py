@@ -11,8 +11,14 @@ from obspy_dispersion.core.curve import DispersionCurve, interpolate
 from obspy_dispersion.core.flags import Flag, flag_where
 from obspy_dispersion.core.options import check_options
 from obspy_dispersion.core.robust import MAD_TO_SIGMA, SMOOTH_WIDTH, local_fit, nanmedian, roughness
-from obspy_dispersion.earthquake.evidence import LARGEST_ERROR, TrainDiagnostics, finish, train_evidence
-from obspy_dispersion.earthquake.slowness import DEFLECTIONS, LEAST_SCATTER, Solution
+from obspy_dispersion.earthquake.evidence import (
+    LARGEST_ERROR,
+    TrainDiagnostics,
+    finish,
+    station_scatter,
+    train_evidence,
+)
+from obspy_dispersion.earthquake.slowness import DEFLECTIONS, Solution
 from obspy_dispersion.earthquake.wavefront import (
     LARGEST_SCATTER,
     THIN,
@@ -85,12 +91,10 @@ def solve_arrival(train: Train) -> Arrival:
     velocity = 2 * np.pi * frequency / wavenumber
     points = finish(train, velocity, error, _point_flags(train, solution, flags, error, deflection))
     valid = points.flags == 0
-    if len(path.along) == 3:
-        # An exact fit leaves no residual to show how far real stations' phases differ.
-        operator = np.linalg.inv(np.column_stack([path.along, path.across, np.ones(3)]))[:2]
-        # Stations well within a wavelength of each other share their ground, and differ less.
-        apart = np.minimum(wavenumber * max(np.ptp(path.along), np.ptp(path.across)) / np.pi, 1)
-        local = LEAST_SCATTER * apart * np.linalg.norm(radial @ operator, axis=1)
+    if len(path.along) <= 4:
+        operator = np.linalg.pinv(np.column_stack([path.along, path.across, np.ones(len(path.along))]))[:2]
+        scatter = station_scatter(wavenumber, max(np.ptp(path.along), np.ptp(path.across)))
+        local = scatter * np.linalg.norm(radial @ operator, axis=1)
         points = points._replace(sigma=np.hypot(points.sigma, local * velocity))
     swing = np.degrees(np.hypot(swing, roughness(frequency, deflection, valid)))
     evidence = train_evidence(train, amplitude, valid)

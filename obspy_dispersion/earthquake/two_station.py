@@ -15,7 +15,7 @@ from obspy_dispersion.core.flags import Flag, flag_where
 from obspy_dispersion.core.guide import guide_at
 from obspy_dispersion.core.options import check_options, check_switch, choose
 from obspy_dispersion.core.robust import SMOOTH_WIDTH, local_fit, ratio
-from obspy_dispersion.earthquake.evidence import TrainDiagnostics, finish, phase_error, train_evidence
+from obspy_dispersion.earthquake.evidence import TrainDiagnostics, finish, phase_error, station_scatter, train_evidence
 from obspy_dispersion.picking.branches import rank_branches, unwrap_valid
 from obspy_dispersion.picking.filterbank import gaussians
 from obspy_dispersion.picking.tapers import band_pass
@@ -115,6 +115,8 @@ def pair_curve(train: Train, deflection: Array | None = None, deflection_error: 
     error = np.hypot(noise / phase, projection)
     flags |= flag_where(valid.any() and not branches.decided, Flag.AMBIGUOUS)
     points = finish(train, velocity, error, flags)
+    local = np.sqrt(2) * station_scatter(phase / along, along) / phase
+    points = points._replace(sigma=np.hypot(points.sigma, local * velocity))
     lags, correlogram = _correlogram(train, valid)
     diagnostics = TwoStationDiagnostics(
         **train_evidence(train, amplitude, points.flags == 0),

@@ -27,6 +27,7 @@ HOLE_REACH = 6  # points; half an octave
 LARGEST_ERROR = 0.07  # relative; group velocity ranges further than phase velocity, so a rougher point still tells
 SHORTEST_STRETCH = 3
 IMAGE_COLUMNS = 300
+RIVAL_NOTE = "Either of two trains could be the fundamental. Look at the image, and choose with vmin or vmax."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,6 +136,7 @@ def to_points(record: GroupRecord, picks: Picks, floor: float) -> Points:
     error = np.sqrt(error**2 + wiggle**2 + floor**2)
     flags |= flag_where(error > LARGEST_ERROR, Flag.UNCERTAIN)
     flags = flag_isolated(flags, SHORTEST_STRETCH)
+    flags |= flag_where(record.numbering.doubtful & np.isfinite(velocity), Flag.AMBIGUOUS)
     return Points(velocity, velocity * np.hypot(error, record.delay_error * velocity / record.distance), flags)
 
 
@@ -171,7 +173,7 @@ def group_curve(
         kind="group",
         mode=mode,
         distance=record.distance,
-        notes=(*record.records.notes, *filter(None, [note])),
+        notes=(*record.records.notes, *filter(None, [note, RIVAL_NOTE * record.numbering.doubtful])),
         diagnostics=diagnostics,
         **record.attributes,
     )

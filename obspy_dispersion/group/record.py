@@ -12,7 +12,7 @@ from obspy_dispersion.core.errors import DispersionError, UnsuitableError
 from obspy_dispersion.core.options import Options
 from obspy_dispersion.core.sensor import Source
 from obspy_dispersion.picking.filterbank import BORROWED, analytic_signals, bandwidth, gaussians
-from obspy_dispersion.picking.modes import Ridge
+from obspy_dispersion.picking.modes import Modes, Ridge
 from obspy_dispersion.prepare.channels import as_stream
 from obspy_dispersion.prepare.correlation import correlation_records, is_correlation, read_correlation
 from obspy_dispersion.prepare.image import Image, filter_sharpness, noise_of, sample_rows, travel_times, unit_spectra
@@ -64,8 +64,12 @@ class GroupRecord:
         noise = noise_of(envelopes, self.records, 0, self.times)
         return Image(self.times, sample_rows(envelopes, self.records, self.times), noise, self.sharpness)
 
-    @cached_property
+    @property
     def modes(self) -> list[Ridge]:
+        return self.numbering.ridges
+
+    @cached_property
+    def numbering(self) -> Modes:
         # Past the edge of a band, a filter shows that edge: a ghost, known by its instantaneous frequency.
         turn = np.angle(
             sample_rows(
@@ -75,7 +79,9 @@ class GroupRecord:
             )
         )
         offset = turn / (2 * np.pi * self.records.delta * self.frequency[:, None]) - 1
-        return self.image.modes(self.frequency, np.abs(offset) < BORROWED * bandwidth(self.sharpness)[:, None])
+        return self.image.modes(
+            self.frequency, self.records.wave, np.abs(offset) < BORROWED * bandwidth(self.sharpness)[:, None]
+        )
 
 
 def group_record(data: Stream | Trace, inventory: Inventory | None, event: Any, options: Options) -> GroupRecord:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -111,7 +112,8 @@ def _points(curves: list[DispersionCurve]) -> DispersionCurve:
 def make_target(curves: DispersionCurve | Iterable[DispersionCurve]) -> Target:
     if not isinstance(curves, DispersionCurve | Iterable) or isinstance(curves, str):
         raise DispersionError("invert takes a DispersionCurve or several; read a file with read_curves")
-    given = CurveSet(curves)
+    items: list[Any] = [curves] if isinstance(curves, DispersionCurve) else list(curves)
+    given = CurveSet(curve for item in items for curve in (item if isinstance(item, CurveSet) else [item]))
     groups: dict[tuple[str, str, int], list[DispersionCurve]] = {}
     for curve in given._independent():
         if curve.valid.any():

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from obspy_dispersion.core.curve import DispersionCurve
+from obspy_dispersion.core.curve import KINDS, DispersionCurve
 from obspy_dispersion.core.errors import DispersionError, FormatError
 from obspy_dispersion.core.flags import Flag, flag_from_names, flag_names
+from obspy_dispersion.core.scales import SLOWEST_IN_METRES
 from obspy_dispersion.core.sensor import Sensor
 from obspy_dispersion.io.document import require_version
 from obspy_dispersion.io.table import Column, Row, Table, parse_table
@@ -28,6 +29,11 @@ NAMES = {
     "velocity": (
         *("velocity", "phasevelocity", "groupvelocity", "vel", "phasevel", "groupvel", "v", "c", "u", "vr", "vph"),
         *("vphase", "vg", "vgroup", "speed", "位相速度"),
+        *(
+            wave + kind + "velocity"
+            for wave in ("rayleigh", "rayleighwave", "love", "lovewave")
+            for kind in ("", *KINDS)
+        ),
     ),
     "slowness": ("slowness", "slow"),
     "sigma": (
@@ -39,7 +45,6 @@ NAMES = {
     "version": ("formatversion",),
 }
 SPEEDS = {"": 1.0, "m/s": 1.0, "km/s": 1e3, "ft/s": 0.3048}
-SLOWEST_IN_METRES = 15.0  # with no unit given, velocities all below this can only be km/s
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
@@ -92,8 +97,8 @@ def table_curves(table: Table) -> list[DispersionCurve]:
     if not table.columns:
         raise table.error(
             table.rows[0],
-            "with no header that names them, the columns could be period or frequency. "
-            "Add one, such as 'frequency [Hz], velocity [m/s], sigma [m/s]'",
+            "with no header that names them in known words, the columns could be period or frequency. "
+            "Use one such as 'frequency [Hz], velocity [m/s], sigma [m/s]'",
         )
     groups = defaultdict(list)
     for row in table.rows:
@@ -135,8 +140,8 @@ def _curve(table: Table, rows: list[Row]) -> DispersionCurve:
             frequency,
             velocity,
             sigma,
-            kind=kind or ("group" if re.match(r"\W*(group|u\b|u_|vg)", title) else "phase"),
-            wave={"": "rayleigh", "r": "rayleigh", "l": "love"}.get(wave, wave),
+            kind=kind or ("group" if re.match(r".*group|\W*(u\b|u_|vg)", title) else "phase"),
+            wave={"": "love" if "love" in title else "rayleigh", "r": "rayleigh", "l": "love"}.get(wave, wave),
             mode=int(np.nan_to_num(table.number(rows[0], "mode", required=False))),
             flags=np.array([_flags(table, row) for row in rows]),
             method=table.text(rows[0], "method") or "user",

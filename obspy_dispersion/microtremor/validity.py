@@ -3,14 +3,13 @@
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.combine import Points
+from obspy_dispersion.core.combine import LARGEST_ERROR, Points
 from obspy_dispersion.core.flags import Flag, flag_where
 from obspy_dispersion.core.robust import running_median, runs
 from obspy_dispersion.core.scales import FASTEST, SLOWEST
 from obspy_dispersion.picking.ridge import climb, connected, track_ridge
 from obspy_dispersion.spectra.source import NoiseField
 
-LARGEST_ERROR = 0.1  # relative; past this a point says little, and its error is no longer linear
 SMALLEST_ERROR = 0.002  # what averaging over a band does to a steep curve
 # d ln k / d ln f is c/U: a little under 1 over a stiff crust, and up to 4 at the Airy phase of soft ground.
 WAVENUMBER_SLOPES = (0.7, 4.0)

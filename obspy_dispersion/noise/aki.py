@@ -18,7 +18,7 @@ from obspy_dispersion.noise.pair import Pair, read_pair
 from obspy_dispersion.noise.pair_curve import pair_curve
 from obspy_dispersion.picking.branches import Branches
 from obspy_dispersion.prepare.channels import as_stream
-from obspy_dispersion.prepare.correlation import Correlation, is_correlation, read_correlation
+from obspy_dispersion.prepare.correlation import GREEN_MARK, Correlation, is_correlation, read_correlation
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.engine import ENGINE_OPTIONS
 from obspy_dispersion.spectra.source import NoiseField, noise_field
@@ -71,7 +71,8 @@ def fit_pair(source: PairInput) -> Pair:
 
 
 def correlation_pair(trace: Trace, options: Options) -> Pair:
-    if any("green_function(" in step for step in trace.stats.get("processing", ())):
+    marked = trace.stats.get("sac", {}).get("kuser0") == GREEN_MARK
+    if marked or any("green_function(" in step for step in trace.stats.get("processing", ())):
         raise UnsuitableError(
             f"{trace.id} is a Green's function, a quarter cycle from its correlation. Give aki the correlation itself"
         )

@@ -11,7 +11,7 @@ from obspy_dispersion.core.options import check_options, choose
 from obspy_dispersion.core.robust import ratio
 from obspy_dispersion.core.scales import FASTEST, slowest_group_velocity
 from obspy_dispersion.prepare.channels import as_stream
-from obspy_dispersion.prepare.correlation import Correlation, read_correlation, zero_lag
+from obspy_dispersion.prepare.correlation import GREEN_MARK, Correlation, read_correlation, zero_lag
 from obspy_dispersion.prepare.equalize import new_trace
 from obspy_dispersion.prepare.segments import Segment
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
@@ -29,7 +29,8 @@ def green_function(
     C ∝ d/dt of the same. The two share one phase. `side` is "symmetric" (the default), "causal" or "acausal".
 
     `stats.snr` is the peak between the velocities `vmin` and `vmax` over the rms of later lags (NaN if there are none).
-    `stats.asymmetry` is (causal − acausal) / (causal + acausal) in energy there: 0 for even illumination.
+    `stats.asymmetry` is (causal − acausal) / (causal + acausal) in energy there: 0 for even illumination,
+    and NaN for a one-sided correlation.
 
     >>> import obspy_dispersion as od
     >>> spectra = od.cross_spectra(*od.synthetic.noise([(0, 0), (90, 0)], 300, back_azimuth=270, spread=40))
@@ -46,15 +47,14 @@ def green_function(
         segment = Segment(zero_lag(trace).ns, 1 / correlation.delta, greens[side])
         green = new_trace(trace.stats, segment, f"obspy-dispersion: green_function({relation}::{side})")
         # It is now the record of a source at the first station, and no longer a correlation.
-        green.stats.get("sac", {}).pop("kuser0", None)
-        green.stats.get("sac", {}).update({"b": 0.0, "o": 0.0})
+        green.stats.get("sac", {}).update({"b": 0.0, "o": 0.0, "kuser0": GREEN_MARK})
         distance, times = correlation.require_distance(), green.times()
         late = times > distance / options.get("vmin", slowest_group_velocity(distance) / 2)
         signal = ~late & (times >= distance / options.get("vmax", FASTEST))
         noise = np.sqrt(ratio(np.sum(green.data[late] ** 2), late.sum()))
         causal, acausal = (np.sum(greens[name][signal] ** 2) for name in ("causal", "acausal"))
         green.stats.snr = float(ratio(np.abs(green.data[signal]).max(initial=0), noise))
-        green.stats.asymmetry = float(ratio(causal - acausal, causal + acausal))
+        green.stats.asymmetry = np.nan if correlation.one_sided else float(ratio(causal - acausal, causal + acausal))
         result += green
     return result
 

@@ -26,6 +26,8 @@ EDGE_PHASE = 0.15  # radians
 SMALLEST_ERROR = 3e-4
 LEAST_MATCH = 0.6  # the correlation of the fit with the spectrum nearby
 SHORTEST_STRETCH = 4
+SOIL = 1000.0  # m/s
+SOIL_NOTE = "On soft ground, nearby sources and overtones can put a pair 20% off without showing in its sigma."
 TECHNIQUES = ("waveform", "zero-crossings")
 
 
@@ -72,6 +74,8 @@ def pair_curve(pair: Pair, branches: Branches | None) -> DispersionCurve:
     crossings = pair.crossings()
     diagnostics = _evidence(pair, pair.fit, branches, crossings, covariance)
     curve = pair.records.curve("aki", points, settings, notes=notes, diagnostics=diagnostics, **attributes)
+    if curve.valid.any() and curve.velocity[curve.valid].min() < SOIL:
+        curve = replace(curve, notes=(*curve.notes, SOIL_NOTE))
     return curve if technique == "waveform" else _crossing_curve(pair, pair.fit, curve, points, crossings)
 
 
@@ -96,12 +100,16 @@ def _points(pair: Pair, fit: WaveformFit, frequency: Array, spectrum: Array, dou
     )
     # The imaginary part measures uneven illumination, which shifts the phase by a term in 1 / kr. So does the
     # other wave on horizontals, and on any component the trade-off with A over the first cycles.
-    uneven = np.sqrt(np.clip(ratio(nearby(spectrum.imag**2) - noise, explained, 0), 0, 1))
+    uneven = np.sqrt(np.clip(ratio(nearby(spectrum.imag**2), explained, 0), 0, 1))
     systematic = np.hypot(uneven, 0.8 if pair.is_horizontal else 0.45) / np.maximum(phase, 1) ** 2
     # At the band's ends A changes within a cycle, which the fit can mistake for a shift of phase.
     inward = np.minimum(phase - phase[band][0], phase[band][-1] - phase)
     systematic = np.hypot(systematic, EDGE_PHASE * np.exp(-np.abs(inward) / 2) / np.maximum(phase, 1))
     total = np.sqrt(error**2 + systematic**2 + SMALLEST_ERROR**2)
+    # Ground hardly ever makes velocity rise with frequency; a drift onto an overtone or a source off the line does.
+    # The true curve goes on falling meanwhile, so the error is about twice the rise.
+    rise = np.nan_to_num(np.maximum(velocity / np.fmin.accumulate(velocity * (1 + total)) - 1, 0))
+    total = np.hypot(total, 2 * rise)
     outside = (velocity < pair.options.get("vmin", 0)) | (velocity > pair.options.get("vmax", np.inf))
     least, _, greatest = steepness_limits(pair.frequency[band], phase[band], pair.distance)
     steepness = np.ones(band.size)
@@ -109,6 +117,7 @@ def _points(pair: Pair, fit: WaveformFit, frequency: Array, spectrum: Array, dou
     # ωr/c that stalls or leaps is no wave's. If it does so by a quarter cycle, the branch beyond is in doubt.
     excess = np.abs(steepness - np.clip(steepness, least, greatest))
     astray = np.cumsum(excess * np.where(band, phase, 0) * np.gradient(np.log(pair.frequency))) > np.pi / 2
+    astray |= np.maximum.accumulate(rise * phase > np.pi / 2)
     flags = pair.flags | doubts * band
     flags |= band * (
         flag_where(phase < (HORIZONTAL_PHASE if pair.is_horizontal else FIRST_PHASE), Flag.LONG_WAVELENGTH)
@@ -166,4 +175,7 @@ def _crossing_curve(
     nearest = np.abs(np.log(at[:, None] / pair.frequency)).argmin(axis=1)
     sigma = np.hypot(own, np.nan_to_num(interpolate(pair.frequency, points.sigma, at)))
     flags = points.flags[nearest] | flag_where(sigma > LARGEST_ERROR * velocity, Flag.UNCERTAIN)
+    if not at.size:
+        nothing, note = np.full(len(curve), np.nan), "No zero crossing lies in this band."
+        return replace(curve, velocity=nothing, sigma=nothing, notes=(*curve.notes, note))
     return replace(curve, frequency=at, velocity=velocity, sigma=sigma, flags=flags)

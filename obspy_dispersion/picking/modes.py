@@ -15,15 +15,25 @@ JUMP_COST = 4.0  # rows, for each factor e in travel time
 WIDEST_GAP = 0.4  # in ln f
 FRAYED = 3  # rows
 SHORTEST_MODE = 0.4  # in ln f; twice the width of a filter, which is as far as one burst of noise reaches
-RIVAL_STRENGTH = 0.2  # of the best ridge's amplitude: a later ridge that is weaker is coda, not the fundamental
-RIVAL_LENGTH = 0.7  # of the best ridge's band
+RIVAL_STRENGTH = 0.2  # of the best ridge's amplitude: a later ridge that is weaker may well be coda
+# Of the best ridge's band, and in rows, an octave. A strong overtone hides the fundamental's long periods.
+RIVAL_LENGTH, RIVAL_ROWS = 0.35, 12
+TRANSVERSE_LENGTH = 0.7  # a shorter late ridge there is leaked Rayleigh motion
 MOST_RIDGES = 5
 PULSE_SPREAD = 0.1  # of the best ridge's spread in time; a later ridge that disperses less is a pulse
+CODA = 0.55  # of its own height: peaks this high follow a ridge of coda, and noise stays lower behind an audible mode
+CLEAR = 3.0  # times any other late ridge, for a weak one to count as a mode
+ECHO = 0.12  # of the same spread; a later ridge whose delay varies less has the same shape
 
 
 class Ridge(NamedTuple):
     rows: Array
     columns: Array
+
+
+class Modes(NamedTuple):
+    ridges: list[Ridge]  # the fundamental first
+    doubtful: bool  # another ridge could as well be the fundamental
 
 
 def _chains(image: Array, peaks: Array) -> Array:
@@ -100,27 +110,60 @@ def _compare(first: Ridge, second: Ridge, image: Array) -> tuple[int, float, flo
     return shared.size, float(np.median(second.columns[there] - first.columns[here])), float(np.median(amplitude))
 
 
-def _spread(ridge: Ridge) -> float:
-    """The interquartile range of its columns."""
-    return float(np.ptp(np.quantile(ridge.columns, [0.25, 0.75])))
+def _spread(values: Array) -> float:
+    """The interquartile range."""
+    return float(np.ptp(np.quantile(values, [0.25, 0.75])))
 
 
-def number_modes(ridges: list[Ridge], image: Array) -> list[Ridge]:
+def _is_echo(first: Ridge, second: Ridge, step: float) -> bool:
+    """The same dispersed train again, from an aftershock or by a longer path. Another mode has another shape."""
+    _, here, there = np.intersect1d(first.rows, second.rows, return_indices=True)
+    time, later = np.exp(step * first.columns[here]), np.exp(step * second.columns[there])
+    return _spread(later - time) < ECHO * _spread(time)
+
+
+def _followers(ridge: Ridge, image: Array) -> float:
+    """The typical height of the largest later peak, over the ridge's own. Nothing much follows the fundamental."""
+    rows = image[ridge.rows]
+    later = local_maxima(rows) & (np.arange(rows.shape[1]) > ridge.columns[:, None])
+    return float(np.median(np.max(rows * later, axis=1) / image[ridge]))
+
+
+def _later_trains(ridges: list[Ridge], image: Array, step: float, length: float) -> list[tuple[float, int, float]]:
+    """The delay, index and relative amplitude of each ridge that could be the fundamental in the strongest's place."""
+    best, found = ridges[0], []
+    for index, ridge in enumerate(ridges):
+        shared, delay, amplitude = _compare(best, ridge, image)
+        if (
+            delay > 0
+            and ridge.rows.size >= max(length * best.rows.size, RIVAL_ROWS)
+            and 2 * shared >= min(ridge.rows.size, best.rows.size)
+            and _spread(ridge.columns) >= PULSE_SPREAD * _spread(best.columns) - 0.5
+            and not _is_echo(best, ridge, step)
+            and _followers(ridge, image) < CODA
+        ):
+            found.append((delay, index, amplitude))
+    return found
+
+
+def number_modes(ridges: list[Ridge], image: Array, step: float, *, transverse: bool = False) -> Modes:
     """The fundamental, then its overtones: ever earlier ridges at the same frequencies.
 
-    The fundamental is the strongest ridge, unless a later one is nearly as long and not much weaker.
+    The fundamental is the strongest ridge, unless a later one is a train of its own and not much weaker. A much weaker
+    one leaves a doubt. On the `transverse` it is the other way round: some Rayleigh motion always leaks in, after the
+    Love waves.
     """
     if not ridges:
-        return []
-    delays = [_compare(ridges[0], ridge, image) for ridge in ridges]
-    candidates = [
-        (delay, index)
-        for index, (shared, delay, amplitude) in enumerate(delays)
-        if amplitude >= RIVAL_STRENGTH
-        and ridges[index].rows.size >= RIVAL_LENGTH * ridges[0].rows.size
-        and _spread(ridges[index]) >= PULSE_SPREAD * _spread(ridges[0]) - 0.5
-    ]
-    modes = [ridges[max(candidates)[1]]]
+        return Modes([], False)
+    later = _later_trains(ridges, image, step, TRANSVERSE_LENGTH if transverse else RIVAL_LENGTH)
+    delay, first, _ = max((item for item in later if item[2] >= RIVAL_STRENGTH), default=(0.0, 0, 1.0))
+    # Coda draws many ridges of one strength, and a mode stands clear of them.
+    strengths = sorted(
+        amplitude for _, late, amplitude in (_compare(ridges[0], r, image) for r in ridges) if late > delay
+    )
+    coda = strengths[-2] if len(strengths) > 1 else 0.0
+    doubtful = first != 0 if transverse else any(item[0] > delay and item[2] > CLEAR * coda for item in later)
+    modes = [ridges[first]]
     while True:
         relations = [_compare(modes[-1], ridge, image) for ridge in ridges]
         earlier = [
@@ -129,5 +172,5 @@ def number_modes(ridges: list[Ridge], image: Array) -> list[Ridge]:
             if delay < 0 and 2 * shared >= ridges[index].rows.size and not any(ridges[index] is mode for mode in modes)
         ]
         if not earlier:
-            return modes
+            return Modes(modes, doubtful)
         modes.append(ridges[max(earlier)[1]])

@@ -9,7 +9,8 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.geometry import separations
 from obspy_dispersion.core.scales import slowest_group_velocity
-from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, finish, length_unit, new_figure
+from obspy_dispersion.io.files import PathName
+from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, drawing, finish, length_unit
 from obspy_dispersion.plotting.trains import pair_name
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 
@@ -31,15 +32,15 @@ def _section(ax: Axes, traces: Sequence[tuple[float, Array, Array]]) -> None:
     finish(ax, "Correlations against distance")
 
 
-def plot_correlations(spectra: CrossSpectra, component: str, ax: Axes | None) -> Axes:
-    ax = ax or new_figure((7, 6), on_screen=True).subplots()
+def plot_correlations(spectra: CrossSpectra, component: str, target: Axes | PathName | None) -> Axes:
     distance, pairs = separations(spectra.stations)[0], np.argwhere(np.triu(spectra.windows, 1))
     pairs = pairs[np.argsort(distance[tuple(pairs.T)])][_spread(len(pairs))]
     reach = distance.max() / slowest_group_velocity(distance.max())
     traces = [
         (distance[first, second], spectra._correlation(first, second, component, reach)) for first, second in pairs
     ]
-    _section(ax, [(length, trace.times() + trace.stats.sac.b, trace.data) for length, trace in traces])
+    with drawing(target, (7, 6)) as ax:
+        _section(ax, [(length, trace.times() + trace.stats.sac.b, trace.data) for length, trace in traces])
     return ax
 
 

@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from textwrap import fill
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from obspy_dispersion.core.curve import DispersionCurve
-from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, finish, new_figure, plain
+from obspy_dispersion.core.flags import commonest_flags
+from obspy_dispersion.io.files import PathName
+from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, drawing, finish, plain
 
 
 def label_of(curve: DispersionCurve, among: Sequence[DispersionCurve]) -> str:
@@ -25,9 +28,13 @@ def draw_points(ax: Axes, view: View, curve: DispersionCurve, colour: str, label
     )
 
 
-def plot_curves(curves: Sequence[DispersionCurve], ax: Axes | None = None, view: View | None = None) -> Axes:
+def plot_curve(curve: DispersionCurve, target: Axes | PathName | None) -> Axes:
+    with drawing(target, (7, 4.5)) as ax:
+        return plot_curves([curve], ax)
+
+
+def plot_curves(curves: Sequence[DispersionCurve], ax: Axes, view: View | None = None) -> Axes:
     """The first curve stands out. Many curves of one sort, such as pairs, are thin lines."""
-    ax = ax or new_figure((7, 4.5), on_screen=True).subplots()
     earlier = (*ax.get_xlim(), *ax.get_ylim()) if ax.has_data() else None
     view = view or View(list(curves))
     labels = [label_of(curve, curves) for curve in curves]
@@ -50,5 +57,11 @@ def plot_curves(curves: Sequence[DispersionCurve], ax: Axes | None = None, view:
         ax.set(xlim=(min(left, earlier[0]) if earlier[0] > 0 else left, max(right, earlier[1])))
         ax.set(ylim=(min(bottom, earlier[2]), max(top, earlier[3])))
     waves = " and ".join(sorted({curve.wave.capitalize() for curve in curves}))
-    finish(ax, f"{waves} waves, ±1σ" if any(curve.valid.any() for curve in curves) else "No valid point")
+    if not any(curve.valid.any() for curve in curves):
+        reasons = [f"Flagged {' and '.join(commonest_flags(lead.flags))}.", *lead.notes[-2:]]
+        text = plain("\n".join(map(fill, reasons)))
+        ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", size=8, backgroundcolor="white")
+        finish(ax, "No valid point")
+    else:
+        finish(ax, f"{waves} waves" + ", ±1σ" * (1 in tally.values()))
     return ax

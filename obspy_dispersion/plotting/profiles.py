@@ -10,7 +10,7 @@ from obspy_dispersion.core.model import SITE_DEPTH, VelocityModel
 from obspy_dispersion.inversion.result import Inversion
 from obspy_dispersion.io.files import PathName
 from obspy_dispersion.plotting.curves import plot_curves
-from obspy_dispersion.plotting.style import COLOURS, View, finish, length_unit, new_figure, save_figure
+from obspy_dispersion.plotting.style import COLOURS, View, drawing, finish, length_unit, new_figure, save_figure
 
 
 def draw_profile(ax: Axes, model: VelocityModel, bottom: float, **style: Any) -> None:
@@ -20,10 +20,10 @@ def draw_profile(ax: Axes, model: VelocityModel, bottom: float, **style: Any) ->
     ax.set(ylim=(bottom / unit, 0), xlabel=f"Vs ({name}/s)", ylabel=f"Depth ({name})")
 
 
-def plot_model(model: VelocityModel, ax: Axes | None = None) -> Axes:
-    ax = ax or new_figure((4, 5), on_screen=True).subplots()
-    draw_profile(ax, model, 1.3 * model.depth[-1] or 30.0)
-    ax.grid(alpha=0.25)
+def plot_model(model: VelocityModel, target: Axes | PathName | None) -> Axes:
+    with drawing(target, (4, 5)) as ax:
+        draw_profile(ax, model, 1.3 * model.depth[-1] or 30.0)
+        ax.grid(alpha=0.25)
     return ax
 
 
@@ -50,7 +50,10 @@ def plot_inversion(inversion: Inversion, outfile: PathName | None = None, *, on_
         1.1 * max(np.quantile(reached[:, 1], 0.95), inversion.model.vs_at(np.linspace(0, bottom)).max() / unit),
     )
     low, high = inversion.vs30_interval
-    finish(profile, f"Vs30 = {inversion.vs30:.0f} m/s (90%: {low:.0f} to {high:.0f})" if unit == 1 else "Profile")
+    finish(
+        profile,
+        f"Vs30 = {inversion.vs30:.0f} m/s (90%: {low:.0f} to {high:.0f})" if inversion._senses_vs30 else "Profile",
+    )
     view = View(list(inversion.observed))
     plot_curves(inversion.observed, fit, view)
     for index, curve in enumerate(inversion.predicted):

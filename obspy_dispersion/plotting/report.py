@@ -144,7 +144,7 @@ def _settings(title: str, settings: Mapping[str, Any]) -> str:
 def write_report(path: PathName, curves: CurveSet, inversion: Inversion | None = None, remark: str = "") -> None:
     lead = curves[0]
     parts = ["<h1>Surface-wave dispersion report</h1>"]
-    if inversion is not None:
+    if inversion is not None and inversion._senses_vs30:
         low, high = inversion.vs30_interval
         parts.append(
             _paragraph(

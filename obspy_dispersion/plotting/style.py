@@ -1,5 +1,8 @@
 """What all figures share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +38,17 @@ def new_figure(size: tuple[float, float], *, on_screen: bool) -> Figure:
     import matplotlib.pyplot as plt
 
     return plt.figure(figsize=size, layout="constrained")
+
+
+@contextmanager
+def drawing(target: Axes | PathName | None, size: tuple[float, float]) -> Iterator[Axes]:
+    """The axes given, or new ones: on screen, or saved afterwards if `target` names a file."""
+    if not isinstance(target, str | PathLike):
+        yield target or new_figure(size, on_screen=True).subplots()
+        return
+    figure = new_figure(size, on_screen=False)
+    yield figure.subplots()
+    save_figure(figure, target)
 
 
 def figure_format(path: PathName) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from obspy import Stream, Trace, UTCDateTime
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.errors import DispersionError, UnsuitableError
+from obspy_dispersion.core.errors import DispersionError, UnsuitableError, warn
 from obspy_dispersion.core.geometry import separations
 from obspy_dispersion.core.options import Options
 from obspy_dispersion.core.sensor import Sensor, Source
@@ -20,6 +20,7 @@ from obspy_dispersion.prepare.records import Records, make_records, transient_su
 from obspy_dispersion.prepare.segments import Segment, sampling_rate, shifted
 
 MARK = "od-corr"  # in kuser0: tells our correlations of local arrays, which have no latitudes to write
+GREEN_MARK = "od-green"  # tells a Green's function from a one-sided correlation, also once it is saved
 SYMMETRY = 0.01  # of the length, or two samples
 SHORT_PATH = 5000.0  # m; under this, float32 degrees are too coarse, and the header's own distance is preferred
 
@@ -35,6 +36,7 @@ class Correlation:
     distance: float | None
     component: str
     wave: str
+    one_sided: bool
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -88,6 +90,13 @@ def is_correlation(trace: Trace) -> bool:
     return bool(before > 0 and abs(after - before) <= max(SYMMETRY * (after + before), 2 * trace.stats.delta))
 
 
+def correlation_hint(stream: Stream) -> str:
+    """For a message about data that were not recognised as a correlation, and may be one."""
+    if len(stream) == 1 and ({"evla", "dist"} & stream[0].stats.get("sac", {}).keys() or not stream[0].stats.station):
+        return ' If this is a one-sided or unevenly trimmed correlation, pass data_type="correlation" (--data-type).'
+    return ""
+
+
 def _stations(trace: Trace) -> tuple[Sensor, ...]:
     stats, sac = trace.stats, trace.stats.get("sac", {})
     if "pair" in stats:
@@ -127,7 +136,7 @@ def read_correlation(trace: Trace, options: Options) -> Correlation:
             "that, or for a trace with no SAC header count its times from UTCDateTime(0)"
         )
     data = np.pad(shifted(Segment(0, rate, data), place - zero).data, (half - zero, half - (data.size - 1 - zero)))
-    if min(zero, trace.stats.npts - 1 - zero) < half / 10:
+    if one_sided := min(zero, trace.stats.npts - 1 - zero) < half / 10:
         if options.get("side") == (missing := "acausal" if zero < half else "causal"):
             raise UnsuitableError(f"{trace.id} is one-sided, and has no {missing} part. Leave out the option side")
         half_with_data = data[half:] if zero < half else data[half::-1]
@@ -141,5 +150,10 @@ def read_correlation(trace: Trace, options: Options) -> Correlation:
         raise UnsuitableError(
             f"{trace.id}: {component} does not record {wave.capitalize()} waves. Love waves are on TT"
         )
-    distance = options.get("distance") or _distance(trace, stations)
-    return Correlation(trace.id, data, 1 / rate, stations, distance, "TT" if wave == "love" else component, wave)
+    stated = _distance(trace, stations)
+    distance = options.get("distance") or stated
+    if stated and distance and not 0.1 < distance / stated < 10:
+        warn(f"{trace.id}: distance is {distance:g} m, and its headers say {stated:.0f} m. It is in metres, not km")
+    return Correlation(
+        trace.id, data, 1 / rate, stations, distance, "TT" if wave == "love" else component, wave, one_sided
+    )

@@ -15,7 +15,7 @@ from obspy_dispersion.picking.filterbank import (
     noise_level,
     sharpness,
 )
-from obspy_dispersion.picking.modes import GENTLE_SLOPE, JUMP_COST, LEAST_SNR, Ridge, find_ridges, number_modes
+from obspy_dispersion.picking.modes import GENTLE_SLOPE, JUMP_COST, LEAST_SNR, Modes, Ridge, find_ridges, number_modes
 from obspy_dispersion.picking.ridge import climb, track_ridge, valley_ratio
 from obspy_dispersion.prepare.records import Records
 
@@ -39,12 +39,13 @@ class Image:
     def step(self) -> float:
         return float(np.log(self.times[1] / self.times[0]))
 
-    def modes(self, frequency: Array, genuine: Array | bool = True) -> list[Ridge]:
+    def modes(self, frequency: Array, wave: str, genuine: Array | bool = True) -> Modes:
         level = self.amplitude.max(axis=1) / (frequency * bandwidth(self.alpha))
         audible = (
             genuine & (level > FAINTEST * level.max())[:, None] & (self.amplitude > LEAST_SNR * self.noise[:, None])
         )
-        return number_modes(find_ridges(self.amplitude, audible, np.log(frequency), self.step), self.amplitude)
+        ridges = find_ridges(self.amplitude, audible, np.log(frequency), self.step)
+        return number_modes(ridges, self.amplitude, self.step, transverse=wave == "love")
 
     def extended(self, frequency: Array, ridge: Ridge, faint: float) -> Ridge:
         snr, rows = ratio(self.amplitude, self.noise[:, None], 0), np.arange(frequency.size)
@@ -74,7 +75,10 @@ def travel_times(records: Records, distance: float) -> Array:
     """The travel times searched: those of the velocities allowed that the record covers."""
     covered = records.times[records.covered.any(axis=0)]
     if not covered.size:
-        raise DispersionError(f"{records.sensors[0].id} has no usable samples near the time of the event")
+        raise DispersionError(
+            f"{records.sensors[0].id} has no usable samples near the time of the event. "
+            "Check the origin time, and that the distance is in metres"
+        )
     first, last = max(covered[0], records.delta, covered[-1] / 100 * np.isnan(distance)), covered[-1]
     if np.isfinite(distance):
         slowest = records.options.get("vmin", slowest_group_velocity(distance) / 2)

@@ -202,7 +202,7 @@ def geographic(seed_id: str, latitude: float, longitude: float, elevation: float
 def position_problem(metadata: Metadata) -> str | None:
     """Why the channel's position cannot be used, if it cannot."""
     sensor = metadata.sensor
-    remedy = "Pass an inventory that lists it; obspy.read_inventory reads a table of station, x, y"
+    remedy = "Pass an inventory that lists it (--inventory); a table of station, x, y will do"
     if sensor.latitude is not None and sensor.longitude is not None:
         if abs(sensor.latitude) <= 90 and abs(sensor.longitude) <= 360:
             return None

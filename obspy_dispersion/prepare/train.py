@@ -52,6 +52,7 @@ class Train:
     on_ridge: Array  # (frequency,) the train was found here
     overlapped: Array  # (frequency,) another mode runs into it
     noise: Array  # (station, frequency)
+    doubtful: bool  # it may not be the fundamental mode
 
     @property
     def frequency(self) -> Array:
@@ -112,6 +113,7 @@ class Train:
         weak = ~self.on_ridge | (amplitude < least_snr * self.noise) | borrowed
         return (
             flag_where(weak, Flag.LOW_SNR)
+            | flag_where(self.doubtful & ~weak, Flag.AMBIGUOUS)
             | flag_where(self.overlapped, Flag.MODE_OVERLAP)
             | flag_where(~self.complete, Flag.TRUNCATED)
             | flag_where(~self.records.recorded, Flag.INSTRUMENT)
@@ -181,7 +183,7 @@ def follow_train(records: Records, path: Path | None, distance: Array, faint: fl
     stacked = ratio(np.nansum(shares, axis=0), np.isfinite(shares).sum(axis=0), 0)
     image = Image(times, stacked * level[:, None], np.median(ratio(np.array(noise), peaks, 1), axis=0) * level, alpha)
     on_ridge, arrival = np.zeros(records.frequency.size, bool), np.full(records.frequency.size, np.median(times))
-    modes, overlapped = image.modes(records.frequency), on_ridge.copy()
+    (modes, doubtful), overlapped = image.modes(records.frequency, records.wave), on_ridge.copy()
     for ridge in modes[:1]:
         ridge = ridge if faint is None else image.extended(records.frequency, ridge, faint)
         on_ridge[ridge.rows], overlapped[ridge.rows] = True, image.overlapped(records.frequency, ridge, modes)
@@ -189,7 +191,14 @@ def follow_train(records: Records, path: Path | None, distance: Array, faint: fl
         smooth = local_fit(x[ridge.rows], picks, np.ones(picks.size), 0.12)[0]
         arrival = times[0] * np.exp(image.step * np.interp(x, x[ridge.rows], smooth))
     return Train(
-        records, path, alpha, np.outer(stretch, arrival) + shift[:, None], on_ridge, overlapped, np.array(noise)
+        records,
+        path,
+        alpha,
+        np.outer(stretch, arrival) + shift[:, None],
+        on_ridge,
+        overlapped,
+        np.array(noise),
+        doubtful,
     )
 
 

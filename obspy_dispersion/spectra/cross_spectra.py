@@ -100,8 +100,8 @@ class CrossSpectra(Frozen):
 
         write_cross_spectra(self, path)
 
-    def plot(self, component: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw the correlations against distance, and return the axes."""
+    def plot(self, component: str | None = None, ax: "Axes | str | PathLike[str] | None" = None) -> "Axes":
+        """Draw the correlations against distance, on `ax` or to a file of that name, and return the axes."""
         from obspy_dispersion.plotting.correlations import plot_correlations
 
         return plot_correlations(self, choose("component", component or self.components[0], GROUPS), ax)

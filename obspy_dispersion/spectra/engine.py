@@ -9,12 +9,13 @@ import numpy as np
 from obspy import Inventory, Stream, UTCDateTime
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.errors import DispersionError, UnsuitableError
 from obspy_dispersion.core.geometry import separations
 from obspy_dispersion.core.options import RECORD_OPTIONS, Options, check_options, only
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.core.work import in_threads, with_progress
-from obspy_dispersion.prepare.channels import Channel, read_channels
+from obspy_dispersion.prepare.channels import Channel, as_stream, read_channels
+from obspy_dispersion.prepare.correlation import correlation_hint
 from obspy_dispersion.prepare.instruments import Instrument, assemble
 from obspy_dispersion.prepare.metadata import EVER
 from obspy_dispersion.prepare.response import Transfer
@@ -72,6 +73,10 @@ def noise_survey(stream: Stream, inventory: Inventory | None, options: Options, 
     survey = next(surveys)
     if not select_instruments(channels, "Z").instruments:
         survey = next((other for other in surveys if len(other.instruments) >= 2), survey)
+    if strict and (hint := correlation_hint(as_stream(stream))):
+        raise UnsuitableError(
+            f"a cross-spectrum needs at least 2 stations, and the data have one ({channels[0].id}).{hint}"
+        )
     check_positions(survey, strict=strict)
     check_samples(survey, strict=strict)
     settle_corrections(survey, options)
