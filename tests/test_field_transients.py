@@ -61,6 +61,24 @@ def test_two_modes(data, name):
         assert_matches(curve, truth, (1 / 55, 1 / 22), error=0.005, span=0.8, limit=0.04)
 
 
+@pytest.mark.parametrize("velocity", [3650, 3450, 3300])
+def test_a_record_cut_as_the_surface_waves_begin_gives_no_body_wave_for_them(data, velocity):
+    stream, inventory = field_survey(data / "el_salvador_2012", "responses/*.pz")
+    for code in ("Z53A", "NHSC"):
+        whole = od.ftan(stream.select(station=code), inventory)
+        curve = od.ftan(
+            stream.select(station=code).slice(None, whole.event.time + whole.distance / velocity), inventory
+        )
+        assert np.any(curve.flags & od.Flag.TRUNCATED)
+        assert np.all(np.abs(curve.velocity / whole.at(curve.frequency) - 1)[curve.valid] < 0.05)
+
+
+def test_a_short_period_overtone_costs_the_fundamental_no_long_periods(data):
+    stream, inventory = field_survey(data / "el_salvador_2012", "responses/*.pz")
+    equalized = od.equalize(stream.select(station="Z53A"), inventory, fmax=0.2)
+    assert np.isfinite(od.ftan(equalized, inventory, wave="love").at([1 / 100, 1 / 70, 1 / 50])).all()
+
+
 def test_an_epicentre_in_the_wrong_hemisphere_gives_no_valid_point(data):
     stream, inventory = field_survey(data / "el_salvador_2012", "responses/*.pz")
     wrong = od.synthetic.origin(-12.278, -88.528, UTCDateTime("2012-08-27T04:37:20"))

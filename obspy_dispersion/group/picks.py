@@ -13,11 +13,13 @@ from obspy_dispersion.core.diagnostics import Diagnostics
 from obspy_dispersion.core.errors import DispersionError, warn
 from obspy_dispersion.core.flags import Flag, flag_isolated, flag_where
 from obspy_dispersion.core.options import Options
-from obspy_dispersion.core.robust import local_fit, ratio, roughness, running_mean
+from obspy_dispersion.core.robust import local_fit, ratio, roughness, running_mean, runs
+from obspy_dispersion.core.scales import slowest_group_velocity
 from obspy_dispersion.group.record import GroupRecord
 from obspy_dispersion.picking.filterbank import bandwidth, duration
 from obspy_dispersion.picking.modes import LEAST_SNR, Ridge
 from obspy_dispersion.picking.ridge import valley_ratio
+from obspy_dispersion.picking.tapers import END_TAPER
 from obspy_dispersion.prepare.train import CORE
 
 LEAST_CYCLES = 2.5  # of travel; closer in, the packet has not parted from the body waves or from zero lag
@@ -50,6 +52,20 @@ class Picks(NamedTuple):
     flags: Array
 
 
+def _yet_to_come(record: GroupRecord, end: float) -> Array:
+    """If a record stops in its strongest motion, shorter periods have not arrived: what shows there came before."""
+    image, frequency = record.image, record.frequency
+    peak, wide = image.times[image.amplitude.argmax(axis=1)], duration(frequency, image.alpha)
+    height = image.amplitude.max(axis=1)
+    level = height / record.filters.sum(axis=1)
+    # A record that is cut this early may have no quiet stretch to measure the noise on.
+    strong = (height > LEAST_SNR * image.noise) | (level > level.max() / 10)
+    cut = strong & (end - peak < wide + END_TAPER * end)
+    cut &= (peak * frequency > 2 * LEAST_CYCLES) & (end < record.distance / slowest_group_velocity(record.distance))
+    first = next((run.start for run in runs(cut) if run.stop - run.start >= HOLE_REACH), cut.size)
+    return np.arange(cut.size) >= first
+
+
 def ridge_flags(record: GroupRecord, ridge: Ridge) -> Array:
     """What the filter bank shows to be wrong with a ridge's points, whichever method picks them."""
     image, records, rows = record.image, record.records, ridge.rows
@@ -69,6 +85,7 @@ def ridge_flags(record: GroupRecord, ridge: Ridge) -> Array:
         flag_where(amplitude < LEAST_SNR * image.noise[rows], Flag.LOW_SNR)
         | flag_where(time * frequency < LEAST_CYCLES, Flag.LONG_WAVELENGTH)
         | flag_where((time - reach < covered[0]) | (time + reach > covered[-1]), Flag.TRUNCATED)
+        | flag_where(_yet_to_come(record, covered[-1])[rows], Flag.TRUNCATED)
         | flag_where(level[rows] < HOLE_DEPTH * np.minimum(*sides), Flag.SPECTRAL_HOLE)
         | flag_where(image.overlapped(record.frequency, ridge, record.modes), Flag.MODE_OVERLAP)
         | flag_where(~records.recorded[0, rows], Flag.INSTRUMENT)

@@ -14,6 +14,7 @@ SMALLEST_ERROR = 0.002  # what averaging over a band does to a steep curve
 # d ln k / d ln f is c/U: a little under 1 over a stiff crust, and up to 4 at the Airy phase of soft ground.
 WAVENUMBER_SLOPES = (0.7, 4.0)
 ERROR_NEIGHBOURS = 4  # on each side; two thirds of an octave in all, over which the true error changes little
+LARGEST_RISE = 1.3  # a stiff top layer speeds the fundamental up by less
 STALLED_SLOPE = 0.2
 SHORTEST_STRETCH = 0.2  # in ln f; neighbouring points share data, so chance alone makes shorter stretches
 JUMP_COST = 3.0  # rows of a perfect fit, for each factor e in wavenumber
@@ -54,7 +55,18 @@ def continuous(frequency: Array, points: Points, shortest: float = SHORTEST_STRE
     log_wavenumber, error = np.log(frequency / points.velocity), points.sigma / points.velocity
     kept = connected(np.log(frequency), log_wavenumber, error, valid, WAVENUMBER_SLOPES, shortest)
     kept &= ~_stalled(np.log(frequency), log_wavenumber, error, kept)
+    kept &= ~_overtone_islands(points.velocity, kept)
     return points._replace(flags=points.flags | flag_where(valid & ~kept, Flag.JUMP))
+
+
+def _overtone_islands(velocity: Array, valid: Array) -> Array:
+    """Short stretches past a gap that are much faster than the curve was at lower frequencies."""
+    islands, slowest = np.zeros(valid.size, bool), np.inf
+    for run in runs(valid):
+        minor = run.stop - run.start < np.count_nonzero(valid[: run.start])
+        islands[run] = minor and velocity[run].min() > LARGEST_RISE * slowest
+        slowest = min(slowest, float(np.median(velocity[run])))
+    return islands
 
 
 def _stalled(log_frequency: Array, log_wavenumber: Array, error: Array, valid: Array) -> Array:

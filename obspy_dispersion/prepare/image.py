@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.combine import POINTS_PER_OCTAVE
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.robust import ratio
 from obspy_dispersion.core.scales import FASTEST, slowest_group_velocity
@@ -23,6 +24,7 @@ COLUMNS = (200, 1500)  # fewest and most of an image
 FAINTEST = 1.5e-3  # of the spectrum's peak; a taper's own edges leave that much, and they arrive like a wave
 OVERLAP = 0.6  # the valley toward another arrival, over the ridge's peak
 INTRUSION = 0.1  # another mode's envelope under the ridge's peak, over that peak
+MERGING = 5.0  # of the filter's durations; peaks of dispersed trains run together from about this far apart
 SLOWEST_SIGNAL = 3800.0  # m/s; a record that ends before waves of this speed arrive is mostly body waves
 
 
@@ -60,14 +62,18 @@ class Image:
     def overlapped(self, frequency: Array, ridge: Ridge, modes: list[Ridge]) -> Array:
         """The ridge's rows in which another arrival runs into it.
 
-        Toward long periods two modes merge into one peak, so another mode counts beyond its own last row.
+        Toward long periods two modes merge into one peak, so another mode counts beyond its own last row: for an
+        octave if it fades far from this one, and otherwise for good.
         """
         result = valley_ratio(self.amplitude[ridge.rows], ridge.columns) > OVERLAP
         time, own = self.times[ridge.columns], np.interp(np.arange(frequency.size), ridge.rows, self.amplitude[ridge])
         for other in (mode for mode in modes if mode is not ridge):
             apart = np.abs(np.interp(ridge.rows, other.rows, self.times[other.columns]) - time)
             strength = np.interp(ridge.rows, other.rows, self.amplitude[other] / own[other.rows])
-            result |= strength * np.exp(-((apart / duration(frequency, self.alpha)[ridge.rows]) ** 2) / 2) > INTRUSION
+            apart /= duration(frequency, self.alpha)[ridge.rows]
+            if np.interp(other.rows[0], ridge.rows, apart) > MERGING:
+                strength *= ridge.rows >= other.rows[0] - POINTS_PER_OCTAVE
+            result |= strength * np.exp(-(apart**2) / 2) > INTRUSION
         return result
 
 
