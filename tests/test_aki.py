@@ -9,6 +9,7 @@ from scipy.special import hankel2, j0, jn_zeros, jv
 from support import assert_matches, crust, misses, soil
 
 import obspy_dispersion as od
+from obspy_dispersion.cli.main import main
 from obspy_dispersion.noise.crossings import find_crossings
 from obspy_dispersion.noise.waveform_fit import fit_waveform
 from obspy_dispersion.picking.tapers import band_pass
@@ -237,15 +238,21 @@ def test_a_band_with_no_crossing_says_so():
     assert "No zero crossing" in curve.notes[-1]
 
 
-def test_a_velocity_that_rises_with_frequency_widens_the_error():
-    def drifting(frequency):
-        return crust(frequency) * (1 + 0.1 * np.logaddexp(0, 4 * np.log(frequency / 0.12)) / 4)
+def test_a_soil_velocity_that_rises_with_frequency_widens_the_error():
+    def slow(frequency):
+        return crust(frequency) / 10
 
-    sound, drifted = (od.aki(correlation(150e3, velocity), frequencies=[0.05, 0.24]) for velocity in (crust, drifting))
+    def drifting(frequency):
+        return slow(frequency) * (1 + 0.1 * np.logaddexp(0, 4 * np.log(frequency / 0.12)) / 4)
+
+    sound, drifted = (
+        od.aki(correlation(15e3, velocity), frequencies=[0.05, 0.24], guide=340, vmin=200)
+        for velocity in (slow, drifting)
+    )
     assert drifted.velocity[1] == pytest.approx(drifting(0.24), rel=0.005)
     assert drifted.sigma[0] == pytest.approx(sound.sigma[0], rel=0.2)
-    assert sound.sigma[1] < 10
-    assert drifted.velocity[1] - crust(0.24) < 3 * drifted.sigma[1]
+    assert sound.sigma[1] < 1
+    assert drifted.velocity[1] - slow(0.24) < 3 * drifted.sigma[1]
 
 
 @pytest.mark.parametrize(
@@ -254,6 +261,16 @@ def test_a_velocity_that_rises_with_frequency_widens_the_error():
 def test_kilometres_for_metres_warn(options, cause):
     with pytest.warns(od.DispersionWarning, match=cause), contextlib.suppress(od.DispersionError):
         od.aki(correlation(300e3), **options)
+
+
+def test_a_correlations_saved_settings_serve_aki():
+    correlation(300e3).write("a.sac", format="SAC")
+    assert main(["measure", "a.sac", "--method", "ftan", "--output", "a.json"]) == 0
+    assert (
+        main(["measure", "a.sac", "--settings", "a.json", "--method", "aki", "--guide", "3300", "--output", "b.json"])
+        == 0
+    )
+    assert_matches(od.read_curves("b.json")[0], crust, (1 / 25, 1 / 6), error=0.003)
 
 
 def test_an_option_of_another_method_names_it():

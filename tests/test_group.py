@@ -43,9 +43,10 @@ def test_a_weak_and_a_dominant_overtone_at_two_scales(estimator, strength, speed
 
 
 @pytest.mark.parametrize("distance", [1e6, 2e6])
-def test_a_dominant_overtone_that_hides_the_fundamentals_long_periods(distance):
+def test_a_dominant_overtone_that_hides_the_fundamentals_long_periods_is_in_doubt(distance):
     curve = od.ftan(*record([crust, overtone], distance, amplitudes=[1, 3], noise_level=0.01))
-    assert_matches(curve, group_of(crust), (1 / 17, 1 / 13), error=0.01)
+    assert not curve.valid.any()
+    assert np.any(curve.flags & od.Flag.AMBIGUOUS)
 
 
 @pytest.mark.parametrize("strength", [8, 30])
@@ -75,12 +76,17 @@ def test_a_strong_coda_is_not_taken_for_the_fundamental(seed):
     assert_matches(od.ftan(stream, inventory, event), group_of(crust), BAND, error=0.01, span=0.7)
 
 
-def test_a_later_weaker_train_on_the_transverse_may_be_rayleigh_motion():
-    stream, _, event = record([crust, overtone], amplitudes=[0.4, 1])
+def test_a_little_rayleigh_motion_after_the_love_waves_raises_no_doubt():
+    stream, _, event = record([crust, overtone], amplitudes=[0.1, 1])
     stream[0].stats.channel = "HHT"
-    curve = od.ftan(stream, distance=1e7, origin_time=event.time)
-    assert not curve.valid.any()
-    assert np.any(curve.flags & od.Flag.AMBIGUOUS)
+    assert_matches(
+        od.ftan(stream, distance=1e7, origin_time=event.time), group_of(overtone), BAND, error=0.003, limit=0.03
+    )
+
+
+def test_the_same_train_by_a_longer_path_is_not_taken_for_the_fundamental():
+    data = record([crust, lambda f: crust(f) / 1.3], amplitudes=[1, 0.4])
+    assert_matches(od.ftan(*data), group_of(crust), BAND, error=0.003)
 
 
 @BOTH

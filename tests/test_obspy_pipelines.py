@@ -11,6 +11,7 @@ from support import EVENT, METRES_PER_DEGREE, assert_matches, crust, group_of, p
 
 import obspy_dispersion as od
 from obspy_dispersion.core.errors import silenced
+from obspy_dispersion.prepare.correlation import zero_lag
 from obspy_dispersion.prepare.response import transfer
 from obspy_dispersion.prepare.segments import NS, segments_of
 from obspy_dispersion.synthetic import earthquake
@@ -73,6 +74,14 @@ def test_a_simulated_instrument_must_be_common_to_all(pair):
     assert "simulated instrument" in od.ftan(stream[1], inventory, EVENT).notes[0]
 
 
+def test_one_simulated_station_among_several_is_left_out():
+    stream, inventory = earthquake(places((0, 0), (200e3, 0), (90e3, 80e3), (50e3, -90e3)), crust)
+    stream[3].simulate(paz_simulate=poles_and_zeros(inventory[0][0]))
+    curve = od.tripartite(stream, inventory, EVENT)
+    assert "simulate" in curve.rejected["XX.S03..HHZ"]
+    assert_matches(curve, crust, BAND, error=0.002)
+
+
 def test_simulate_on_some_channels_warns_of_its_units(pair):
     stream, inventory = pair
     stream[1].simulate(paz_remove=poles_and_zeros(inventory[0][1]), pre_filt=PRE_FILTER)
@@ -111,6 +120,15 @@ def test_a_sac_header_made_in_memory_means_what_obspy_writes():
     trace.copy().write("a.sac", "SAC")
     for data in (trace, obspy.read("a.sac")):
         assert_matches(od.ftan(data, inventory), group_of(crust), (1 / 60, 1 / 20), error=0.003)
+
+
+def test_a_stale_b_does_not_move_a_zero_lag_at_1970():
+    trace = obspy.Trace(np.ones(181), {"starttime": obspy.UTCDateTime(-90), "sac": {"b": -100}})
+    assert zero_lag(trace) == obspy.UTCDateTime(0)
+    trace.stats.starttime = obspy.UTCDateTime(0)  # as when it was given no time
+    assert zero_lag(trace) - trace.stats.starttime == 100
+    trace.data = trace.data[:101]
+    assert zero_lag(trace) == obspy.UTCDateTime(0)
 
 
 def test_threads_that_overlap_leave_warnings_switched_on():

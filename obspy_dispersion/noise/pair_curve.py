@@ -106,9 +106,9 @@ def _points(pair: Pair, fit: WaveformFit, frequency: Array, spectrum: Array, dou
     inward = np.minimum(phase - phase[band][0], phase[band][-1] - phase)
     systematic = np.hypot(systematic, EDGE_PHASE * np.exp(-np.abs(inward) / 2) / np.maximum(phase, 1))
     total = np.sqrt(error**2 + systematic**2 + SMALLEST_ERROR**2)
-    # Ground hardly ever makes velocity rise with frequency; a drift onto an overtone or a source off the line does.
+    # Soft ground hardly ever makes velocity rise with frequency; a drift onto an overtone or a nearby source does.
     # The true curve goes on falling meanwhile, so the error is about twice the rise.
-    rise = np.nan_to_num(np.maximum(velocity / np.fmin.accumulate(velocity * (1 + total)) - 1, 0))
+    rise = np.nan_to_num(np.maximum(velocity / np.fmin.accumulate(velocity * (1 + total)) - 1, 0)) * (velocity < SOIL)
     total = np.hypot(total, 2 * rise)
     outside = (velocity < pair.options.get("vmin", 0)) | (velocity > pair.options.get("vmax", np.inf))
     least, _, greatest = steepness_limits(pair.frequency[band], phase[band], pair.distance)

@@ -16,14 +16,13 @@ WIDEST_GAP = 0.4  # in ln f
 FRAYED = 3  # rows
 SHORTEST_MODE = 0.4  # in ln f; twice the width of a filter, which is as far as one burst of noise reaches
 RIVAL_STRENGTH = 0.2  # of the best ridge's amplitude: a later ridge that is weaker may well be coda
-# Of the best ridge's band, and in rows, an octave. A strong overtone hides the fundamental's long periods.
-RIVAL_LENGTH, RIVAL_ROWS = 0.35, 12
-TRANSVERSE_LENGTH = 0.7  # a shorter late ridge there is leaked Rayleigh motion
+RIVAL_LENGTH = 0.7  # of the best ridge's band
+REMNANT_ROWS = 12  # an octave
 MOST_RIDGES = 5
 PULSE_SPREAD = 0.1  # of the best ridge's spread in time; a later ridge that disperses less is a pulse
 CODA = 0.55  # of its own height: peaks this high follow a ridge of coda, and noise stays lower behind an audible mode
 CLEAR = 3.0  # times any other late ridge, for a weak one to count as a mode
-ECHO = 0.12  # of the same spread; a later ridge whose delay varies less has the same shape
+ECHO = 0.12  # of the same spread; a later ridge whose delay varies less has the same shape, and likewise in ln t
 
 
 class Ridge(NamedTuple):
@@ -119,7 +118,8 @@ def _is_echo(first: Ridge, second: Ridge, step: float) -> bool:
     """The same dispersed train again, from an aftershock or by a longer path. Another mode has another shape."""
     _, here, there = np.intersect1d(first.rows, second.rows, return_indices=True)
     time, later = np.exp(step * first.columns[here]), np.exp(step * second.columns[there])
-    return _spread(later - time) < ECHO * _spread(time)
+    delayed = _spread(later - time) < ECHO * _spread(time)
+    return delayed or _spread(np.log(later / time)) < 2 * ECHO * _spread(np.log(time))
 
 
 def _followers(ridge: Ridge, image: Array) -> float:
@@ -129,41 +129,39 @@ def _followers(ridge: Ridge, image: Array) -> float:
     return float(np.median(np.max(rows * later, axis=1) / image[ridge]))
 
 
-def _later_trains(ridges: list[Ridge], image: Array, step: float, length: float) -> list[tuple[float, int, float]]:
-    """The delay, index and relative amplitude of each ridge that could be the fundamental in the strongest's place."""
-    best, found = ridges[0], []
-    for index, ridge in enumerate(ridges):
-        shared, delay, amplitude = _compare(best, ridge, image)
-        if (
-            delay > 0
-            and ridge.rows.size >= max(length * best.rows.size, RIVAL_ROWS)
-            and 2 * shared >= min(ridge.rows.size, best.rows.size)
-            and _spread(ridge.columns) >= PULSE_SPREAD * _spread(best.columns) - 0.5
-            and not _is_echo(best, ridge, step)
-            and _followers(ridge, image) < CODA
-        ):
-            found.append((delay, index, amplitude))
-    return found
+def _could_be_fundamental(ridge: Ridge, best: Ridge, image: Array, step: float) -> bool:
+    """A train of its own after the strongest ridge: not a pulse, an echo or coda."""
+    return (
+        _compare(best, ridge, image)[1] > 0
+        and _spread(ridge.columns) >= PULSE_SPREAD * _spread(best.columns) - 0.5
+        and not _is_echo(best, ridge, step)
+        and _followers(ridge, image) < CODA
+    )
+
+
+def _fundamental(ridges: list[Ridge], image: Array, step: float, transverse: bool) -> tuple[Ridge, bool]:
+    """The strongest ridge, unless a later train is nearly as long and not much weaker; and whether that is in doubt."""
+    best = ridges[0]
+    shared, delay, strength = np.array([_compare(best, ridge, image) for ridge in ridges]).T
+    length, spread = np.array([(ridge.rows.size / best.rows.size, _spread(ridge.columns)) for ridge in ridges]).T
+    train = np.array([_could_be_fundamental(ridge, best, image, step) for ridge in ridges])
+    long, strong = length >= RIVAL_LENGTH, strength >= RIVAL_STRENGTH
+    chosen = int(np.argmax(delay * (train & long & strong)))
+    if transverse:  # some Rayleigh motion always leaks in after the Love waves
+        train &= strong
+    later = delay > delay[chosen]
+    clear = strength > CLEAR * np.sort(np.append(strength[later], [0, 0]))[-2]
+    # A dominant overtone hides the fundamental's long periods, and disperses less than what is left of it.
+    remnant = (shared >= REMNANT_ROWS) & (spread > 2 * spread[chosen])
+    return ridges[chosen], bool(np.any(train & later & clear & (long | remnant)))
 
 
 def number_modes(ridges: list[Ridge], image: Array, step: float, *, transverse: bool = False) -> Modes:
-    """The fundamental, then its overtones: ever earlier ridges at the same frequencies.
-
-    The fundamental is the strongest ridge, unless a later one is a train of its own and not much weaker. A much weaker
-    one leaves a doubt. On the `transverse` it is the other way round: some Rayleigh motion always leaks in, after the
-    Love waves.
-    """
+    """The fundamental, then its overtones: ever earlier ridges at the same frequencies."""
     if not ridges:
         return Modes([], False)
-    later = _later_trains(ridges, image, step, TRANSVERSE_LENGTH if transverse else RIVAL_LENGTH)
-    delay, first, _ = max((item for item in later if item[2] >= RIVAL_STRENGTH), default=(0.0, 0, 1.0))
-    # Coda draws many ridges of one strength, and a mode stands clear of them.
-    strengths = sorted(
-        amplitude for _, late, amplitude in (_compare(ridges[0], r, image) for r in ridges) if late > delay
-    )
-    coda = strengths[-2] if len(strengths) > 1 else 0.0
-    doubtful = first != 0 if transverse else any(item[0] > delay and item[2] > CLEAR * coda for item in later)
-    modes = [ridges[first]]
+    fundamental, doubtful = _fundamental(ridges, image, step, transverse)
+    modes = [fundamental]
     while True:
         relations = [_compare(modes[-1], ridge, image) for ridge in ridges]
         earlier = [

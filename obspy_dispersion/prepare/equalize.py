@@ -46,7 +46,7 @@ def equalize(stream: Stream, inventory: Inventory | None = None, **options: Any)
             )
     survey = Survey([Instrument((channel,), channel.letter, np.eye(1)) for channel in channels])
     settle_responses(survey, remove)
-    for note in survey.notes:
+    for note in [*survey.notes, *(f"left out {name}: {reason}" for name, reason in survey.rejected.items())]:
         warn(note)
     fmax = options.get("fmax", check_band(channels, options))
     fmin = options.get("fmin") or max(_lowest_recorded(channel, fmax) for channel in survey.channels)

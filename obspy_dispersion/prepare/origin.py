@@ -28,10 +28,17 @@ def sac_reference_time(trace: Trace) -> UTCDateTime:
     with suppress(SacError), silenced():
         return get_sac_reftime(stats.sac)
     trimmed = any("trim(" in step for step in stats.get("processing", ()))
-    undated = "b" not in stats.sac and abs(stats.starttime.year - 1970) <= 1
+    # Times near 1970 count from it, unless the trace was given none at all.
+    undated = abs(stats.starttime.year - 1970) <= 1 and not (stats.starttime.ns == 0 and _reaches_lag_zero(trace))
     if stats.get("_format") in ("SAC", "SACXY") or trimmed or undated:
         return UTCDateTime(0)
     return stats.starttime - float(stats.sac.get("b", 0))
+
+
+def _reaches_lag_zero(trace: Trace) -> bool:
+    """Whether `b` describes two sides of these very samples, and so is not left over from a longer trace."""
+    length = trace.stats.endtime - trace.stats.starttime
+    return bool(0 < -float(trace.stats.sac.get("b", 0)) < 0.9 * length)
 
 
 def _half_duration(magnitude: float | None) -> float:

@@ -1,5 +1,6 @@
 """The instruments that a measurement will use, checked, with a reason for each one left out."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -147,6 +148,10 @@ def check_band(channels: Sequence[Channel], options: Options) -> float:
 
 def _check_simulations(survey: Survey) -> None:
     """What `Trace.simulate` did cancels between stations only if it was done to all of them."""
+    usual, count = Counter(channel.correction.simulated for channel in survey.channels).most_common(1)[0]
+    if 2 * count > len(survey.channels):
+        reason = "it differs from the other channels in the instrument that simulate put into it"
+        survey.reject(lambda channel: None if channel.correction.simulated == usual else reason)
     instruments = {channel.correction.simulated: channel.id for channel in survey.channels}
     if len(instruments) > 1:
         raise DispersionError(

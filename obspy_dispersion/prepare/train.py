@@ -40,6 +40,7 @@ from obspy_dispersion.prepare.records import Records, make_records, transient_su
 from obspy_dispersion.prepare.survey import check_positions, require_stations
 
 CORE = 1.5  # the train's core reaches so many of the window's standard deviations to each side
+RIVAL_NOTE = "Either of two trains could be the fundamental. Cut the records to one with taper(vmin=, vmax=)."
 MOST_LOST = 0.5  # of the train's band; a record that misses more is left out
 
 
@@ -145,7 +146,8 @@ def find_train(
         train = train.without(spoiled)
         train.require(least, purpose)
         train = follow_train(train.records, train.path, np.delete(distance, list(spoiled)))
-    return replace(train, records=replace(train.records, options=options))
+    notes = (*train.records.notes, *[RIVAL_NOTE] * train.doubtful)
+    return replace(train, records=replace(train.records, options=options, notes=notes))
 
 
 def group_search(options: Options, distance: float) -> Options:
