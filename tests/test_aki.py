@@ -273,6 +273,15 @@ def test_a_correlations_saved_settings_serve_aki():
     assert_matches(od.read_curves("b.json")[0], crust, (1 / 25, 1 / 6), error=0.003)
 
 
+def test_lags_too_short_for_the_path_are_named_and_the_warnings_are_few():
+    short = correlation(300e3).slice(UTCDateTime(-60), UTCDateTime(60))
+    with pytest.warns(od.DispersionWarning) as caught:
+        curves = od.measure(Stream([correlation(100e3), *[short] * 9]))
+    assert all("lags end at 60 s" in curve.notes[0] for curve in curves[1:])
+    assert len(caught) == 6
+    assert "4 more" in str(caught[-1].message)
+
+
 def test_an_option_of_another_method_names_it():
     with pytest.raises(od.DispersionError, match="method='ftan' or 'ifa'"):
         od.measure(Stream([correlation(300e3)]), side="causal")

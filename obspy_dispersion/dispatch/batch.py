@@ -8,6 +8,8 @@ import numpy as np
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.errors import DispersionError, OptionError, warn
 
+MOST_WARNINGS = 5
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -26,15 +28,19 @@ def fill_failures(
 ) -> list[DispersionCurve]:
     """`names` are the ids behind each result. If all failed, the first error is raised."""
     good = [result[0] for result in results if isinstance(result, list)]
-    curves = []
+    curves, failures = [], 0
     for result, ids in zip(results, names, strict=True):
         if isinstance(result, list):
             curves += result
         elif not good:
             raise result
         else:
-            warn(f"no curve from {result}")
+            failures += 1
+            if failures <= MOST_WARNINGS:
+                warn(f"no curve from {result}")
             curves.append(unmeasured(good[0], dict.fromkeys(ids, str(result))))
+    if failures > MOST_WARNINGS:
+        warn(f"no curve from {failures - MOST_WARNINGS} more; the notes of each say why")
     return curves
 
 

@@ -14,6 +14,7 @@ from obspy_dispersion.core.errors import DispersionError, UnsuitableError, warn
 from obspy_dispersion.core.geometry import separations
 from obspy_dispersion.core.options import Options
 from obspy_dispersion.core.sensor import Sensor, Source
+from obspy_dispersion.prepare.image import SLOWEST_SIGNAL
 from obspy_dispersion.prepare.metadata import geographic
 from obspy_dispersion.prepare.origin import sac_reference_time
 from obspy_dispersion.prepare.records import Records, make_records, transient_survey
@@ -63,6 +64,11 @@ def correlation_records(correlation: Correlation, data: Array, options: Options)
     distance, start = correlation.require_distance(), UTCDateTime(0) - data.size // 2 * correlation.delta
     if not np.ptp(data):
         raise DispersionError(f"{correlation.id}: the correlation is constant, so its stations shared no usable data")
+    if (longest := -start.timestamp) < distance / max(SLOWEST_SIGNAL, options.get("vmin", 0)):
+        raise DispersionError(
+            f"{correlation.id}: its lags end at {longest:.4g} s, before surface waves cross {distance / 1000:.4g} km. "
+            "Keep longer lags; from raw noise, that takes a longer record or window_length"
+        )
     trace = Trace(data, {"channel": "Z", "starttime": start, "delta": correlation.delta})
     survey, _ = transient_survey(Stream([trace]), None, {"response": False})
     survey.instruments = [
