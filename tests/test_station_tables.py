@@ -62,3 +62,16 @@ def test_a_grid_whose_x_points_north_warns(tmp_path):
     (tmp_path / "a.csv").write_text("# EPSG:6677\nstation,X,Y\nA,-35000,-6000\nB,-35010,-6020\n")
     with pytest.warns(od.DispersionWarning, match="x is read as east"):
         obspy.read_inventory("a.csv")
+
+
+def test_a_closing_total_is_no_station(tmp_path):
+    (tmp_path / "a.csv").write_text("```\nstation,x,y\nA,0,5\nB,10,20\nTOTAL,10,25\n```\n")
+    with pytest.warns(od.DispersionWarning, match="a.csv, line 5") as caught:
+        assert [station.code for station in obspy.read_inventory("a.csv")[0]] == ["A", "B"]
+    assert len(caught) == 1
+
+
+def test_a_network_code_read_through_a_guessed_code_page_warns(tmp_path):
+    (tmp_path / "a.csv").write_bytes("network,station,x,y\nСЕТЬ,A,0,5\nСЕТЬ,B,10,20\n".encode("cp1251"))
+    with pytest.warns(od.DispersionWarning, match="encoding was guessed"):
+        obspy.read_inventory("a.csv")

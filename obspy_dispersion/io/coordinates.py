@@ -10,7 +10,7 @@ import numpy as np
 from obspy import Inventory
 from obspy.core.inventory import Network
 
-from obspy_dispersion.core.errors import DispersionError, FormatError, import_extra, warn
+from obspy_dispersion.core.errors import DispersionError, FormatError, import_extra, silenced, warn
 from obspy_dispersion.io.files import MEGABYTE, name_of, parsing, read_bytes, read_start
 from obspy_dispersion.io.inventory import PrintableInventory
 from obspy_dispersion.io.table import Column, Row, Table, parse_table
@@ -57,7 +57,8 @@ def _is_data(cells: list[str]) -> bool:
 def is_coordinate_table(source: Any) -> bool:
     try:
         text = decode(read_start(source, 2**16), "")
-        table = None if FOREIGN.match(text) else parse_table(text, "", NAMES, _is_header, _is_data)
+        with silenced():  # reading will warn, with the file's name
+            table = None if FOREIGN.match(text) else parse_table(text, "", NAMES, _is_header, _is_data)
     except FormatError as error:
         return ", line " in str(error)  # a table with a fault, which reading will name
     except (DispersionError, TypeError):

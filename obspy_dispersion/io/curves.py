@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.curveset import CurveSet
-from obspy_dispersion.core.errors import FormatError
+from obspy_dispersion.core.errors import FormatError, silenced
 from obspy_dispersion.core.options import choose
 from obspy_dispersion.io.curve_csv import curve_table, from_csv, to_csv
 from obspy_dispersion.io.curve_json import from_json, to_json
@@ -72,7 +72,8 @@ def _recognise(path: PathName) -> str:
     if DESCRIPTION.search(text):
         return "swprepost"
     whole_lines = "\n".join(lines_of(text)[:-1]).encode() if len(start) == 2**16 else start
-    return "geopsy" if is_geopsy(curve_table(whole_lines, name_of(path))) else "csv"
+    with silenced():  # reading will warn
+        return "geopsy" if is_geopsy(curve_table(whole_lines, name_of(path))) else "csv"
 
 
 def read_curves(path: PathName, format: str | None = None) -> CurveSet:

@@ -12,7 +12,8 @@ from obspy_dispersion.core.errors import FormatError, warn
 from obspy_dispersion.io.text import TWO_WAYS, group_mark, lines_of, parse_number, plain_number, unguard
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
-COMMENT_MARKS = ("#", "%", "//", "!")
+COMMENT_MARKS = ("#", "%", "//", "!", "```")
+SUMMARIES = ("total", "totals", "grand total", "average")
 SHEET_ERRORS = ("#DIV/0!", "#N/A", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!", "#CALC!")
 HEADER_LINES = 200  # a header further down than this is not looked for
 LONGEST_LINE = 100_000
@@ -228,13 +229,16 @@ def _only_reading(tables: list[Table], is_data: Callable[[list[str]], bool]) -> 
 
 
 def _with_units(table: Table, width: int) -> Table:
-    """Take in a row of units, or drop a rule, under the header. Refuse rows that have spilled into extra cells."""
+    """Take in a row of units, or drop a rule, under the header. Drop a total, and refuse rows that have spilled."""
     rows, columns = table.rows, dict(table.columns)
     if rows and all(re.fullmatch(rf"[(\[]?({UNIT_WORDS}|°|[-=:]*)[)\]]?", cell.lower()) for cell in rows[0].cells):
         for role, column in table.columns.items():
             unit = table.text(rows[0], role).lower().strip("()[]-=:").replace("°", "deg")
             columns[role] = column._replace(unit=unit or column.unit)
         rows = rows[1:]
+    if len(rows) > 1 and (label := rows[-1].cells[0]).lower().rstrip(":") in SUMMARIES:
+        warn(f"{table.name}, line {rows[-1].line}: {label!r} is taken for a summary of the table, and passed over")
+        rows = rows[:-1]
     # A split number pushes another into the last column, if that holds remarks, or else past it.
     remarks = all(column.place < width - 1 for column in columns.values())
     last = width - 1 if remarks else width
