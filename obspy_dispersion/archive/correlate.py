@@ -16,6 +16,7 @@ from obspy_dispersion.archive.job import Job, make_job
 from obspy_dispersion.archive.store import Entry, Store, files_of, question_of
 from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError, warn
 from obspy_dispersion.core.options import check_options, only
+from obspy_dispersion.core.sensor import station_of
 from obspy_dispersion.core.work import map_on, with_progress
 from obspy_dispersion.io.files import PathName
 from obspy_dispersion.prepare.metadata import Catalogue
@@ -110,7 +111,7 @@ def correlate_archive(
         )
     if notes:
         warn("\n  ".join(["some data could not be used:", *notes]))
-    present = {name for sensor in result.stations for name in (sensor.id.rsplit(".", 2)[0], f"*.{sensor.code}")}
+    present = {name for sensor in result.stations for name in (station_of(sensor.id), f"*.{sensor.code}")}
     absent = {name: reason for name, reason in problems if name not in present}
     return replace(result, notes=(*result.notes, *notes), rejected=absent | dict(result.rejected))
 

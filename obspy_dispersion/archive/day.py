@@ -15,6 +15,7 @@ from obspy_dispersion.archive.clients import describe_failure, is_web_client
 from obspy_dispersion.archive.download import Request, Service
 from obspy_dispersion.core.errors import DispersionError, silenced
 from obspy_dispersion.core.options import Options
+from obspy_dispersion.core.sensor import station_of
 from obspy_dispersion.prepare.channels import read_channels
 from obspy_dispersion.prepare.survey import check_positions, check_samples, select_instruments
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
@@ -150,7 +151,7 @@ def _stack(task: Task, stream: Stream, problems: dict[str, str]) -> CrossSpectra
         survey.reject(lambda channel: None if channel.has_response else "no response for that day")
     for name, reason in survey.rejected.items():
         if not reason.startswith("a second sensor"):
-            problems.setdefault(name.rsplit(".", 2)[0], reason)
+            problems.setdefault(station_of(name), reason)
     if not survey.instruments:
         return None
     settle_corrections(survey, task.options)

@@ -14,6 +14,7 @@ from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.curveset import CurveSet
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.options import check_options, only
+from obspy_dispersion.core.sensor import station_of
 from obspy_dispersion.core.work import with_progress
 from obspy_dispersion.dispatch.batch import attempt, fill_failures
 from obspy_dispersion.dispatch.measure import METHODS, measure
@@ -40,7 +41,7 @@ def measure_events(client: Any, catalog: Iterable[Event | Origin], *, method: st
         curves = measure(stream, inventory, event, method=method, **only(options, measuring))
         one_sort = curves.select(kind=curves[0].kind, mode=curves[0].mode)
         curve = curves[0] if method in ("auto", "tripartite") or len(one_sort) == 1 else one_sort.average()
-        used = {sensor.id.rsplit(".", 2)[0] for sensor in curve.stations}
+        used = {station_of(sensor.id) for sensor in curve.stations}
         return [
             replace(
                 curve,

@@ -15,7 +15,7 @@ from obspy_dispersion.core.errors import DispersionError, OptionError, warn
 from obspy_dispersion.core.geometry import geodesic
 from obspy_dispersion.core.options import Options, check_options, only
 from obspy_dispersion.core.scales import slowest_group_velocity
-from obspy_dispersion.core.sensor import Source
+from obspy_dispersion.core.sensor import Source, station_of
 from obspy_dispersion.core.work import with_progress
 from obspy_dispersion.prepare.origin import excitation_of
 from obspy_dispersion.prepare.project import has_epicentre
@@ -151,7 +151,7 @@ def _download(
     for seed_id in ids:
         share = sum(trace.stats.npts * trace.stats.delta for trace in stream if trace.id == seed_id) / (end - start)
         if share < (MOSTLY if source is None else 1 - MOSTLY / 2):
-            missing.setdefault(seed_id.rsplit(".", 2)[0], f"{seed_id} covers only {share:.0%} of the time asked for")
+            missing.setdefault(station_of(seed_id), f"{seed_id} covers only {share:.0%} of the time asked for")
     # A routing client hides its data centres' errors, so an outage looks like no data.
     passing = ("outage", "none") if is_router(service.client) else ("outage",)
     final = end < UTCDateTime() - LATENCY and not any(failure.kind in passing for failure in failures.values())

@@ -16,6 +16,7 @@ from obspy_dispersion.core.arrays import freeze
 from obspy_dispersion.core.errors import DispersionError, OptionError
 from obspy_dispersion.core.geometry import separations
 from obspy_dispersion.core.options import Options, only
+from obspy_dispersion.core.sensor import station_of
 from obspy_dispersion.prepare.metadata import active_stations
 from obspy_dispersion.prepare.survey import USABLE_NYQUIST
 from obspy_dispersion.spectra.calibration import as_calibration
@@ -121,9 +122,7 @@ def make_job(
         return Job(
             service, inventory, start, end, {**stored, "stations": list(dict.fromkeys([*stored["stations"], *sensors]))}
         )
-    placed = {
-        sensor.id.rsplit(".", 2)[0]: sensor for sensor in active_stations(_restricted(inventory, set(sensors)), None)
-    }
+    placed = {station_of(sensor.id): sensor for sensor in active_stations(_restricted(inventory, set(sensors)), None)}
     highest = USABLE_NYQUIST * _lowest_rate(service, inventory, start, end, given) / 2
     if options.get("fmax", 0) > highest / USABLE_NYQUIST:
         raise OptionError(
@@ -142,7 +141,7 @@ def make_job(
     block = DAY if storing else plan.block_length
     if plan.weighting == "common":  # an array's survey may fill only a small part of the span asked for
         block = min(plan.block_length, ARRAY_BLOCK * plan.window_length)
-    daily = {"block_length": options.get("block_length", block)}
+    block = options.get("block_length", block)
     require_memory(
         plan,
         BLOCKS,
@@ -155,7 +154,7 @@ def make_job(
         inventory,
         start,
         end,
-        given | plan.settings() | daily | {"station_block": size, "stations": list(sensors)},
+        given | plan.settings() | {"block_length": block, "station_block": size, "stations": list(sensors)},
     )
 
 

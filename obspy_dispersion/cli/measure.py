@@ -10,10 +10,9 @@ from obspy_dispersion.cli.inputs import check_outputs, read_event, read_stations
 from obspy_dispersion.cli.options import add_shared
 from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.options import CHECKS, canonical, only
-from obspy_dispersion.dispatch.measure import METHODS
+from obspy_dispersion.dispatch.measure import METHODS, options_of
 from obspy_dispersion.io.curves import FORMATS, format_for
 from obspy_dispersion.io.text import parse_number
-from obspy_dispersion.noise.aki import CORRELATION_OPTIONS
 from obspy_dispersion.plotting.report import write_report
 from obspy_dispersion.plotting.style import figure_format
 
@@ -99,10 +98,8 @@ def run(arguments: Namespace) -> None:
     if arguments.plot:
         figure_format(arguments.plot)
     options, event = saved_run(arguments.settings) if arguments.settings else ({}, None)
-    if canonical(arguments.method) in METHODS:  # the saved run's other estimators had options of their own
-        method = canonical(arguments.method)
-        of_pair = (method, options.get("data_type")) == ("aki", "correlation")
-        options = only(options, (*(CORRELATION_OPTIONS if of_pair else METHODS[method][0]), "data_type", "match"))
+    if (method := canonical(arguments.method)) in METHODS:  # the saved run's other estimators had options of their own
+        options = only(options, (*options_of(method, options.get("data_type")), "data_type", "match"))
     options |= {name: value for name in FLAGS if (value := getattr(arguments, name)) is not None}
     if arguments.calibration:
         options["calibration"] = od.read_calibration(arguments.calibration)

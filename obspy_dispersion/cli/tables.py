@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.arrays import Array, spread_evenly
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.curveset import CurveSet
 
@@ -15,7 +15,7 @@ def point_table(curve: DispersionCurve, truth: Callable[[Array], Array] | None =
     valid = np.flatnonzero(curve.valid)
     if not valid.size:
         return "No point is valid. docs/flags.md gives the remedy for each flag."
-    shown = valid[np.unique(np.linspace(0, valid.size - 1, MOST_ROWS).round().astype(int))]
+    shown = valid[spread_evenly(valid.size, MOST_ROWS)]
     columns = {
         "frequency (Hz)": (curve.frequency, ".3g"),
         "period (s)": (curve.period, ".3g"),

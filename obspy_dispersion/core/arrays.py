@@ -47,6 +47,11 @@ def same(first: Any, second: Any) -> bool:
     return bool(first == second or (first != first and second != second))
 
 
+def spread_evenly(count: int, most: int) -> Array:
+    """At most `most` indices into `count` items, from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
 class Frozen:
     """Base of the result dataclasses: contents are read-only, also after pickling, and compare by value."""
 

@@ -1,7 +1,7 @@
 """The one result type."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -113,6 +113,9 @@ class DispersionCurve(Frozen):
         from obspy_dispersion.io.curves import write_curves
 
         write_curves([self], path, format)
+
+    def _with_note(self, note: str) -> "DispersionCurve":
+        return replace(self, notes=(*self.notes, note))
 
     def __len__(self) -> int:
         return self.frequency.size

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from obspy import UTCDateTime
 
+from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.curve import WAVES
 from obspy_dispersion.core.errors import OptionError, warn
 from obspy_dispersion.core.guide import as_guide
@@ -208,6 +209,11 @@ def check_switch(options: Options, name: str) -> None:
 
 def only(options: Mapping[str, Any], names: Iterable[str]) -> Options:
     return {name: options[name] for name in names if name in options}
+
+
+def out_of_range(options: Options, velocity: Array, vmin: float = 0, vmax: float = np.inf) -> Array:
+    """`vmin` and `vmax` serve where the options give none."""
+    return (velocity < options.get("vmin", vmin)) | (velocity > options.get("vmax", vmax))
 
 
 def band_limits(options: Options) -> tuple[float | None, float | None]:

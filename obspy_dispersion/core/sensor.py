@@ -8,6 +8,11 @@ from obspy import UTCDateTime
 NAMESPACE = "urn:obspy-dispersion:coordinates:1"
 
 
+def station_of(seed_id: str) -> str:
+    """NET.STA, from a channel's id."""
+    return seed_id.rsplit(".", 2)[0]
+
+
 @dataclass(frozen=True)
 class Sensor:
     """A channel and its position: geographic (degrees), local (x east and y north, in m) or both."""

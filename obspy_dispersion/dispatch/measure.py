@@ -1,7 +1,7 @@
 """The dispatcher."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from obspy_dispersion.core.curveset import CurveSet
 from obspy_dispersion.core.errors import OptionError, UnsuitableError, warn
 from obspy_dispersion.core.flags import Flag
 from obspy_dispersion.core.options import CHECKS, Options, check_options, check_switch, choose
+from obspy_dispersion.core.sensor import station_of
 from obspy_dispersion.dispatch.arrays import ARRAY_METHODS, array_curves
 from obspy_dispersion.dispatch.earthquakes import earthquake_curves
 from obspy_dispersion.dispatch.groups import group_curves
@@ -111,15 +112,16 @@ def _data_type(stream: Stream | CrossSpectra, event: Any, method: str, given: st
     return found, why
 
 
+def options_of(method: str, data_type: str | None) -> tuple[str, ...]:
+    """Given a correlation, `aki` takes none of the options that stack raw noise."""
+    return CORRELATION_OPTIONS if (method, data_type) == ("aki", "correlation") else METHODS[method][0]
+
+
 def _checked(options: Options, data_type: str, methods: Iterable[str]) -> Options:
-    return _checked_against(options, data_type, [option for name in methods for option in METHODS[name][0]])
-
-
-def _checked_against(options: Options, data_type: str, allowed: Sequence[str]) -> Options:
+    allowed = [option for name in methods for option in options_of(name, data_type)]
+    suitable = [name for name, (_, types) in METHODS.items() if data_type in types]
     for option in options.keys() - allowed:
-        if owners := [name for name, (taken, types) in METHODS.items() if option in taken and data_type in types]:
-            if data_type == "correlation" and "aki" in owners:
-                continue  # it is for raw noise
+        if owners := [name for name in suitable if option in options_of(name, data_type)]:
             raise OptionError(
                 f"this method has no option {option!r}. It is for method={' or '.join(map(repr, owners))}"
             )
@@ -142,12 +144,12 @@ def _noise(data: Any, inventory: Inventory | None, event: Any, method: str, opti
         clashes = np.count_nonzero(mean.flags & Flag.DISAGREEMENT)
         if not array and not mean.valid.any():
             note = "No pair has a valid point. These data were taken for noise; for an earthquake, pass its event."
-            mean = replace(mean, notes=(*mean.notes, note))
+            mean = mean._with_note(note)
         if not array or mean.valid.sum() > clashes:
             return [mean, *pairs], f"{count} stations, too sparse to be an array"
         if clashes:
             note = "No one velocity fits these positions, and the pairs disagree. Check the coordinates."
-            array[0] = replace(array[0], notes=(*array[0].notes, note))
+            array[0] = array[0]._with_note(note)
             warn(note)
     return array, f"an array of {count} stations"
 
@@ -156,7 +158,7 @@ def _earthquake(data: Any, inventory: Inventory | None, event: Any, method: str,
     stream = as_stream(data)
     stations: dict[str, Stream] = {}
     for trace in stream:
-        stations.setdefault(trace.id.rsplit(".", 2)[0], Stream()).append(trace)
+        stations.setdefault(station_of(trace.id), Stream()).append(trace)
     if method in GROUP_METHODS or (method == "auto" and len(stations) == 1 and not _is_array(stream, inventory)):
         options = _checked(options, "earthquake", GROUP_METHODS if method == "auto" else [method])
         curves = group_curves(list(stations.values()), inventory, event, method, options | {"data_type": "earthquake"})
@@ -166,7 +168,7 @@ def _earthquake(data: Any, inventory: Inventory | None, event: Any, method: str,
     least, purpose = 3 if method == "tripartite" else 2, "phase velocity" if method == "auto" else method
     curves, remark = earthquake_curves(find_train(stream, inventory, event, options, least, purpose), method)
     if remark:
-        curves[0] = replace(curves[0], notes=(*curves[0].notes, remark))
+        curves[0] = curves[0]._with_note(remark)
     return curves, f"{len({sensor.id for curve in curves for sensor in curve.stations})} stations"
 
 
@@ -184,7 +186,7 @@ def _correlations(data: Any, inventory: Inventory | None, event: Any, method: st
         return group_curves(
             parts, None, None, method, _checked(options, "correlation", [method]) | {"data_type": "correlation"}
         ), layout
-    return correlation_curves(as_stream(data), _checked_against(options, "correlation", CORRELATION_OPTIONS)), layout
+    return correlation_curves(as_stream(data), _checked(options, "correlation", ["aki"])), layout
 
 
 ROUTES: dict[str, Callable[[Any, Inventory | None, Any, str, Options], Outcome]] = {

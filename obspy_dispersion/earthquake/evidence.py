@@ -9,6 +9,7 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.combine import Points
 from obspy_dispersion.core.diagnostics import Diagnostics
 from obspy_dispersion.core.flags import Flag, flag_isolated, flag_where
+from obspy_dispersion.core.options import out_of_range
 from obspy_dispersion.core.robust import ratio, roughness
 from obspy_dispersion.earthquake.slowness import LEAST_SCATTER
 from obspy_dispersion.prepare.train import Train
@@ -66,7 +67,7 @@ def finish(train: Train, velocity: Array, error: Array, flags: Array) -> Points:
     options, usable = train.records.options, (flags == 0) & (error <= LARGEST_ERROR)
     wiggle = roughness(train.frequency, np.log(velocity), usable)
     error = np.sqrt(error**2 + wiggle**2 + SMALLEST_ERROR**2)
-    outside = (velocity < options.get("vmin", 0)) | (velocity > options.get("vmax", np.inf))
+    outside = out_of_range(options, velocity)
     flags = flags | flag_where(outside, Flag.OUT_OF_RANGE) | flag_where(~(error <= LARGEST_ERROR), Flag.UNCERTAIN)
     flags = flag_isolated(flags, SHORTEST_STRETCH)
     return Points(velocity, error * velocity, flags)

@@ -9,6 +9,7 @@ from obspy import Inventory, Stream
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.curve import DispersionCurve, interpolate
 from obspy_dispersion.core.flags import Flag, flag_where
+from obspy_dispersion.core.geometry import thinness
 from obspy_dispersion.core.options import check_options
 from obspy_dispersion.core.robust import MAD_TO_SIGMA, SMOOTH_WIDTH, local_fit, nanmedian, roughness
 from obspy_dispersion.earthquake.evidence import (
@@ -24,7 +25,6 @@ from obspy_dispersion.earthquake.wavefront import (
     THIN,
     fit_agreeing,
     fit_wavefront,
-    thinness_of,
 )
 from obspy_dispersion.picking.branches import IMPLAUSIBLE, ratio_cost
 from obspy_dispersion.prepare.records import TRANSIENT_OPTIONS
@@ -79,9 +79,7 @@ def solve_arrival(train: Train) -> Arrival:
         smooth = np.array(
             [local_fit(x, part / frequency, found * 1.0, SMOOTH_WIDTH)[0] for part in solution.wavenumber.T]
         )
-        lag = np.column_stack([path.along, path.across]) @ (
-            np.array([np.interp(x, x[found], part[found]) for part in smooth]) * frequency
-        )
+        lag = path.xy @ (np.array([np.interp(x, x[found], part[found]) for part in smooth]) * frequency)
         expected = train.observe()[1]
         solution, amplitude, flags = fit_wavefront(train, lag - lag.mean(axis=0) - expected + expected.mean(axis=0))
     along, across = solution.wavenumber.T
@@ -92,8 +90,8 @@ def solve_arrival(train: Train) -> Arrival:
     points = finish(train, velocity, error, _point_flags(train, solution, flags, error, deflection))
     valid = points.flags == 0
     if len(path.along) <= 4:
-        operator = np.linalg.pinv(np.column_stack([path.along, path.across, np.ones(len(path.along))]))[:2]
-        scatter = station_scatter(wavenumber, max(np.ptp(path.along), np.ptp(path.across)))
+        operator = np.linalg.pinv(np.column_stack([path.xy, np.ones(len(path.along))]))[:2]
+        scatter = station_scatter(wavenumber, np.ptp(path.xy, axis=0).max())
         local = scatter * np.linalg.norm(radial @ operator, axis=1)
         points = points._replace(sigma=np.hypot(points.sigma, local * velocity))
     swing = np.degrees(np.hypot(swing, roughness(frequency, deflection, valid)))
@@ -122,7 +120,7 @@ def _point_flags(train: Train, solution: Solution, flags: Array, error: Array, d
         np.where(solved, 0, np.bitwise_or.reduce(flags, axis=0))
         | flag_where(solved & ~solution.connected, Flag.AMBIGUOUS)
         | flag_where(scatter > LARGEST_SCATTER, Flag.LOW_COHERENCE)
-        | flag_where(thinness_of(train) < THIN, Flag.GEOMETRY)
+        | flag_where(thinness(train.path.xy) < THIN, Flag.GEOMETRY)
     )
     valid = result == 0
     if valid.sum() < 3:

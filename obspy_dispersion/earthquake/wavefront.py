@@ -22,10 +22,6 @@ CURVATURE_STATIONS = 6
 ROCK, SOIL, UNTIMED = (0.9, 1.5), (0.85, 3.0), (0.6, 3.0)
 
 
-def thinness_of(train: Train) -> float:
-    return thinness(np.column_stack([train.path.along, train.path.across]))
-
-
 def _slowness_range(train: Train) -> Array:
     options, path = train.records.options, train.path
     guide = guide_at(options, train.frequency)
@@ -42,7 +38,7 @@ def _slowness_range(train: Train) -> Array:
 
 def fit_wavefront(train: Train, extra: Array | None = None) -> tuple[Solution, Array, Array]:
     """The solution, and each record's amplitude and flags."""
-    if thinness_of(train) < COLLINEAR:
+    if thinness(train.path.xy) < COLLINEAR:
         names = ", ".join(sensor.code for sensor in train.records.sensors[:6])
         raise UnsuitableError(
             f"tripartite needs a triangle, and {names} are collinear. Use two_station along their line"
@@ -51,10 +47,10 @@ def fit_wavefront(train: Train, extra: Array | None = None) -> tuple[Solution, A
     amplitude, path = np.abs(spectra), train.path
     flags = train.flags(amplitude)
     curved = bool(np.isnan(path.distance).any() and len(spectra) >= CURVATURE_STATIONS)
-    xy, lag = np.column_stack([path.along, path.across]), expected - np.angle(spectra)
+    lag = expected - np.angle(spectra)
     error = phase_error(amplitude, train)
     return (
-        follow_slowness(train.frequency, xy, lag, error, flags == 0, _slowness_range(train), curved),
+        follow_slowness(train.frequency, path.xy, lag, error, flags == 0, _slowness_range(train), curved),
         amplitude,
         flags,
     )
@@ -92,7 +88,7 @@ def _odd_one_out(train: Train, solution: Solution) -> dict[int, str]:
     if count != 5 or not whole > LEAST_FAULT / 2:
         return {}
     rests = [train.subset(np.delete(np.arange(count), station)) for station in range(count)]
-    if min(map(thinness_of, rests)) < COLLINEAR:
+    if min(thinness(rest.path.xy) for rest in rests) < COLLINEAR:
         return {}
     misfit = np.array([misfit_of(fit_wavefront(rest)[0].residual) for rest in rests])
     best, second = np.sort(misfit)[:2]

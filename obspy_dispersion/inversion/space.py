@@ -50,9 +50,9 @@ class Space:
     def model(self, point: Array) -> VelocityModel:
         return VelocityModel(*self.arrays(point))
 
-    def point(self, depths: Array, vs: Array, poisson: Array | None = None) -> Array:
-        """The nearest point to a profile with these interfaces. Poisson's ratio is by default midway."""
-        ratios = (self.low + self.high)[self._cuts[1] :] / 2 if poisson is None else poisson
+    def point(self, depths: Array, vs: Array) -> Array:
+        """The nearest point to a profile with these interfaces. Poisson's ratio is midway."""
+        ratios = (self.low + self.high)[self._cuts[1] :] / 2
         values = np.concatenate([np.log(vs), np.log(np.maximum(np.diff(depths, prepend=0), 1e-9)), ratios])
         return np.clip((values - self.low) / np.maximum(self.high - self.low, 1e-12), 1e-3, 1 - 1e-3)
 

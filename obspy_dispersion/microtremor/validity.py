@@ -5,6 +5,7 @@ import numpy as np
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.combine import LARGEST_ERROR, Points
 from obspy_dispersion.core.flags import Flag, flag_where
+from obspy_dispersion.core.options import out_of_range
 from obspy_dispersion.core.robust import running_median, runs
 from obspy_dispersion.core.scales import FASTEST, SLOWEST
 from obspy_dispersion.picking.ridge import climb, connected, track_ridge
@@ -23,7 +24,7 @@ JUMP_COST = 3.0  # rows of a perfect fit, for each factor e in wavenumber
 def allowed_wavenumbers(field: NoiseField, wavenumber: Array) -> Array:
     """True for each (frequency, wavenumber) within the velocity range."""
     velocity = 2 * np.pi * field.frequency[:, None] / wavenumber
-    return (velocity >= field.options.get("vmin", SLOWEST)) & (velocity <= field.options.get("vmax", FASTEST))
+    return ~out_of_range(field.options, velocity, SLOWEST, FASTEST)
 
 
 def follow_ridge(image: Array, frequency: Array, step: float) -> Array:
@@ -42,7 +43,7 @@ def judge(field: NoiseField, wavenumber: Array, error: Array, flags: Array, leng
         error, np.where(np.isfinite(error), np.minimum(running_median(error, ERROR_NEIGHBOURS), 2 * error), np.nan)
     )
     error = np.sqrt(error**2 + SMALLEST_ERROR**2 + (field.spectra._position_error / length) ** 2)
-    outside = (velocity < field.options.get("vmin", SLOWEST)) | (velocity > field.options.get("vmax", FASTEST))
+    outside = out_of_range(field.options, velocity, SLOWEST, FASTEST)
     flags = flags | flag_where(outside, Flag.OUT_OF_RANGE) | flag_where(np.isnan(velocity), Flag.NO_MEASUREMENT)
     flags |= flag_where(~(error <= LARGEST_ERROR) & np.isfinite(velocity), Flag.UNCERTAIN)
     # The error is symmetric in ln k. In velocity the upper side is the longer, and ±2 sigma must reach its end.

@@ -11,7 +11,7 @@ from obspy_dispersion.core.curve import DispersionCurve, interpolate
 from obspy_dispersion.core.diagnostics import Diagnostics
 from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.core.flags import Flag, commonest_flags, flag_isolated, flag_where
-from obspy_dispersion.core.options import band_limits, choose
+from obspy_dispersion.core.options import band_limits, choose, out_of_range
 from obspy_dispersion.core.robust import ratio
 from obspy_dispersion.noise.crossings import Crossings
 from obspy_dispersion.noise.pair import Pair
@@ -75,7 +75,7 @@ def pair_curve(pair: Pair, branches: Branches | None) -> DispersionCurve:
     diagnostics = _evidence(pair, pair.fit, branches, crossings, covariance)
     curve = pair.records.curve("aki", points, settings, notes=notes, diagnostics=diagnostics, **attributes)
     if curve.valid.any() and curve.velocity[curve.valid].min() < SOIL:
-        curve = replace(curve, notes=(*curve.notes, SOIL_NOTE))
+        curve = curve._with_note(SOIL_NOTE)
     return curve if technique == "waveform" else _crossing_curve(pair, pair.fit, curve, points, crossings)
 
 
@@ -110,7 +110,7 @@ def _points(pair: Pair, fit: WaveformFit, frequency: Array, spectrum: Array, dou
     # The true curve goes on falling meanwhile, so the error is about twice the rise.
     rise = np.nan_to_num(np.maximum(velocity / np.fmin.accumulate(velocity * (1 + total)) - 1, 0)) * (velocity < SOIL)
     total = np.hypot(total, 2 * rise)
-    outside = (velocity < pair.options.get("vmin", 0)) | (velocity > pair.options.get("vmax", np.inf))
+    outside = out_of_range(pair.options, velocity)
     least, _, greatest = steepness_limits(pair.frequency[band], phase[band], pair.distance)
     steepness = np.ones(band.size)
     steepness[band] = np.gradient(np.log(phase[band]), np.log(pair.frequency[band]))
@@ -168,6 +168,9 @@ def _crossing_curve(
     """A point at each crossing. Its error is the noise left after muting, over the spectrum's slope there."""
     low, high = band_limits(pair.options)
     kept = (crossings.frequency >= (low or 0)) & (crossings.frequency <= (high or np.inf))
+    if not kept.any():
+        nothing = np.full(len(curve), np.nan)
+        return replace(curve, velocity=nothing, sigma=nothing)._with_note("No zero crossing lies in this band.")
     at, phase, velocity = crossings.frequency[kept], crossings.phase[kept], crossings.velocity(pair.distance)[kept]
     frequency, _ = pair.spectrum()
     slope = np.abs(np.interp(at, frequency, fit.amplitude) * pair.kernel(phase)[1] * phase)
@@ -175,7 +178,4 @@ def _crossing_curve(
     nearest = np.abs(np.log(at[:, None] / pair.frequency)).argmin(axis=1)
     sigma = np.hypot(own, np.nan_to_num(interpolate(pair.frequency, points.sigma, at)))
     flags = points.flags[nearest] | flag_where(sigma > LARGEST_ERROR * velocity, Flag.UNCERTAIN)
-    if not at.size:
-        nothing, note = np.full(len(curve), np.nan), "No zero crossing lies in this band."
-        return replace(curve, velocity=nothing, sigma=nothing, notes=(*curve.notes, note))
     return replace(curve, frequency=at, velocity=velocity, sigma=sigma, flags=flags)

@@ -129,22 +129,15 @@ def _followers(ridge: Ridge, image: Array) -> float:
     return float(np.median(np.max(rows * later, axis=1) / image[ridge]))
 
 
-def _could_be_fundamental(ridge: Ridge, best: Ridge, image: Array, step: float) -> bool:
-    """A train of its own after the strongest ridge: not a pulse, an echo or coda."""
-    return (
-        _compare(best, ridge, image)[1] > 0
-        and _spread(ridge.columns) >= PULSE_SPREAD * _spread(best.columns) - 0.5
-        and not _is_echo(best, ridge, step)
-        and _followers(ridge, image) < CODA
-    )
-
-
 def _fundamental(ridges: list[Ridge], image: Array, step: float, transverse: bool) -> tuple[Ridge, bool]:
     """The strongest ridge, unless a later train is nearly as long and not much weaker; and whether that is in doubt."""
     best = ridges[0]
     shared, delay, strength = np.array([_compare(best, ridge, image) for ridge in ridges]).T
     length, spread = np.array([(ridge.rows.size / best.rows.size, _spread(ridge.columns)) for ridge in ridges]).T
-    train = np.array([_could_be_fundamental(ridge, best, image, step) for ridge in ridges])
+    # A train of its own after the strongest ridge: not a pulse, an echo or coda.
+    train = (delay > 0) & (spread >= PULSE_SPREAD * spread[0] - 0.5)
+    for index in np.flatnonzero(train):
+        train[index] = not _is_echo(best, ridges[index], step) and _followers(ridges[index], image) < CODA
     long, strong = length >= RIVAL_LENGTH, strength >= RIVAL_STRENGTH
     chosen = int(np.argmax(delay * (train & long & strong)))
     if transverse:  # some Rayleigh motion always leaks in after the Love waves

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import j0
 
+from obspy_dispersion.core.arrays import spread_evenly
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, finish
 
@@ -12,7 +13,7 @@ MOST_RINGS = 4
 
 def plot_ring_coefficients(ax: Axes, curve: DispersionCurve, view: View) -> None:
     evidence, x = curve.diagnostics, view.x(curve.frequency)
-    rings = np.unique(np.linspace(0, evidence.radius.size - 1, MOST_RINGS).round().astype(int))
+    rings = spread_evenly(evidence.radius.size, MOST_RINGS)
     for ring, colour in zip(rings, COLOURS, strict=False):
         valid, observed = evidence.flags[ring] == 0, evidence.coefficient[ring]
         ax.plot(x[~valid], observed[~valid], ".", c=FLAGGED, ms=4)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.arrays import Array, spread_evenly
 from obspy_dispersion.core.curve import DispersionCurve
 from obspy_dispersion.core.geometry import separations
 from obspy_dispersion.core.scales import slowest_group_velocity
@@ -15,10 +15,6 @@ from obspy_dispersion.plotting.trains import pair_name
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 
 MOST_TRACES = 60
-
-
-def _spread(count: int) -> Array:
-    return np.unique(np.linspace(0, count - 1, MOST_TRACES).round().astype(int))
 
 
 def _section(ax: Axes, traces: Sequence[tuple[float, Array, Array]]) -> None:
@@ -34,7 +30,7 @@ def _section(ax: Axes, traces: Sequence[tuple[float, Array, Array]]) -> None:
 
 def plot_correlations(spectra: CrossSpectra, component: str, target: Axes | PathName | None) -> Axes:
     distance, pairs = separations(spectra.stations)[0], np.argwhere(np.triu(spectra.windows, 1))
-    pairs = pairs[np.argsort(distance[tuple(pairs.T)])][_spread(len(pairs))]
+    pairs = pairs[np.argsort(distance[tuple(pairs.T)])][spread_evenly(len(pairs), MOST_TRACES)]
     reach = distance.max() / slowest_group_velocity(distance.max())
     traces = [
         (distance[first, second], spectra._correlation(first, second, component, reach)) for first, second in pairs
@@ -46,7 +42,7 @@ def plot_correlations(spectra: CrossSpectra, component: str, target: Axes | Path
 
 def plot_pair_section(ax: Axes, curves: Sequence[DispersionCurve]) -> None:
     ordered = sorted(curves, key=lambda curve: curve.distance or 0)
-    shown = [ordered[index] for index in _spread(len(ordered))]
+    shown = [ordered[index] for index in spread_evenly(len(ordered), MOST_TRACES)]
     _section(ax, [(curve.distance or 0, curve.diagnostics.lags, curve.diagnostics.correlation) for curve in shown])
 
 

@@ -96,11 +96,10 @@ def is_correlation(trace: Trace) -> bool:
     return bool(before > 0 and abs(after - before) <= max(SYMMETRY * (after + before), 2 * trace.stats.delta))
 
 
-def correlation_hint(stream: Stream) -> str:
-    """For a message about data that were not recognised as a correlation, and may be one."""
-    if len(stream) == 1 and ({"evla", "dist"} & stream[0].stats.get("sac", {}).keys() or not stream[0].stats.station):
-        return ' If this is a one-sided or unevenly trimmed correlation, pass data_type="correlation" (--data-type).'
-    return ""
+def may_be_correlation(stream: Stream) -> bool:
+    """A lone trace with a source's position, a distance, or no station code."""
+    stats = stream[0].stats
+    return len(stream) == 1 and bool({"evla", "dist"} & stats.get("sac", {}).keys() or not stats.station)
 
 
 def _stations(trace: Trace) -> tuple[Sensor, ...]:

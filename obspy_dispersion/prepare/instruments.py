@@ -8,7 +8,7 @@ import numpy as np
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.geometry import heading, separations
-from obspy_dispersion.core.sensor import Sensor
+from obspy_dispersion.core.sensor import Sensor, station_of
 from obspy_dispersion.prepare.channels import INSTRUMENT_CODES, Channel
 from obspy_dispersion.prepare.metadata import position_problem
 
@@ -96,7 +96,7 @@ def one_per_site(instruments: Sequence[Instrument]) -> tuple[list[Instrument], d
     placed = [item for item in instruments if position_problem(item.channels[0].metadata) is None]
     stations = defaultdict(list)
     for instrument in instruments:
-        stations[instrument.id.rsplit(".", 2)[0]].append(instrument)
+        stations[station_of(instrument.id)].append(instrument)
     if all(len(rivals) == 1 for rivals in stations.values()):
         return list(instruments), {}
     distance = separations([item.sensor for item in placed])[0] if placed else np.zeros((1, 1))

@@ -10,7 +10,7 @@ from obspy_dispersion.core.arrays import Array, FrozenDict
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.geometry import centre, geodesic, heading, local_xy, wrap_degrees
 from obspy_dispersion.core.options import check_options
-from obspy_dispersion.core.sensor import Sensor, Source
+from obspy_dispersion.core.sensor import Sensor, Source, station_of
 from obspy_dispersion.prepare.channels import read_channels
 from obspy_dispersion.prepare.metadata import active_stations, position_problem
 from obspy_dispersion.prepare.origin import excitation_of
@@ -33,6 +33,11 @@ class Path(NamedTuple):
     distance: Array  # from the epicentre; NaN without one
     back_azimuth: Array  # at each station
     direction: float  # back azimuth at the middle
+
+    @property
+    def xy(self) -> Array:
+        """(station, 2): along and across."""
+        return np.column_stack([self.along, self.across])
 
     def turned(self, angle: Array | float) -> tuple[Array, Array]:
         """Offsets (..., station) for waves that arrive `angle` degrees clockwise of this path."""
@@ -95,7 +100,7 @@ def project(inventory: Inventory | Stream, event: Any = None, **options: Any) ->
         sensors = [channel.metadata.sensor for channel in channels]
     else:
         sensors = active_stations(inventory, source.time if source else None)
-    stations = {sensor.id.rsplit(".", 2)[0]: sensor for sensor in sensors}
+    stations = {station_of(sensor.id): sensor for sensor in sensors}
     if not stations:
         raise DispersionError("the inventory has no station with a position at the time of the event")
     path = path_of(list(stations.values()), source, options.get("back_azimuth"))

@@ -67,7 +67,7 @@ def _component(instrument: Instrument, letter: str, back_azimuth: float, stats: 
     raw = [
         channel
         for channel in instrument.channels
-        if channel.correction[:2] == (None, False) and channel.metadata.epochs
+        if channel.correction.order is None and not channel.correction.sensitivity_removed and channel.metadata.epochs
     ]
     gains = [abs(known.value) for item in raw if (known := item.metadata.epochs[-1].response.instrument_sensitivity)]
     if letter == "R" and gains and max(gains) > (1 + GAIN_TOLERANCE) * min(gains):

@@ -49,9 +49,9 @@ def sampling_rate(trace: Trace) -> float:
     return float(simple) if abs(float(simple) * delta - 1) < 2e-7 else 1 / delta
 
 
-def _start(trace: Trace) -> int:
+def _start(trace: Trace, rate: float) -> int:
     """`trim` counted the samples that it cut at the rounded rate too."""
-    stats, rate = trace.stats, sampling_rate(trace)
+    stats = trace.stats
     if rate == stats.sampling_rate or "b" not in stats.sac:
         return int(stats.starttime.ns)
     first = (sac_reference_time(trace) + float(stats.sac.b)).ns
@@ -63,7 +63,8 @@ def _start(trace: Trace) -> int:
 
 def segments_of(trace: Trace) -> list[Segment]:
     """Views of the trace's samples, split at its masked gaps."""
-    whole = Segment(_start(trace), sampling_rate(trace), np.ma.getdata(trace.data))
+    rate = sampling_rate(trace)
+    whole = Segment(_start(trace, rate), rate, np.ma.getdata(trace.data))
     if not np.ma.is_masked(trace.data):
         return [whole] if whole.data.size else []
     return [whole.part(run.start, run.stop) for run in runs(~np.ma.getmaskarray(trace.data))]

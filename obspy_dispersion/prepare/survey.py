@@ -9,7 +9,7 @@ import numpy as np
 from obspy_dispersion.core.errors import DispersionError, UnsuitableError, warn
 from obspy_dispersion.core.geometry import separations, wrap_degrees
 from obspy_dispersion.core.options import Options, band_limits
-from obspy_dispersion.core.sensor import Sensor
+from obspy_dispersion.core.sensor import Sensor, station_of
 from obspy_dispersion.prepare.channels import Channel
 from obspy_dispersion.prepare.instruments import Instrument, assemble, group_by_instrument, one_per_site
 from obspy_dispersion.prepare.metadata import position_problem
@@ -76,8 +76,8 @@ def select_instruments(channels: Sequence[Channel], *choices: str) -> Survey:
             cause = "the orientation (azimuth, dip) is not in the metadata" if unknown else "a component is missing"
             lacking |= {channel.id: f"cannot give the {wanted}: {cause}" for channel in group}
     chosen, passed_over = one_per_site(instruments)
-    served = {instrument.id.rsplit(".", 2)[0] for instrument in chosen}
-    lacking = {name: reason for name, reason in lacking.items() if name.rsplit(".", 2)[0] not in served}
+    served = {station_of(instrument.id) for instrument in chosen}
+    lacking = {name: reason for name, reason in lacking.items() if station_of(name) not in served}
     return Survey(chosen, lacking | passed_over)
 
 

@@ -15,7 +15,7 @@ from obspy_dispersion.core.options import RECORD_OPTIONS, Options, check_options
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.core.work import in_threads, with_progress
 from obspy_dispersion.prepare.channels import Channel, as_stream, read_channels
-from obspy_dispersion.prepare.correlation import correlation_hint
+from obspy_dispersion.prepare.correlation import may_be_correlation
 from obspy_dispersion.prepare.instruments import Instrument, assemble
 from obspy_dispersion.prepare.metadata import EVER
 from obspy_dispersion.prepare.response import Transfer
@@ -73,9 +73,10 @@ def noise_survey(stream: Stream, inventory: Inventory | None, options: Options, 
     survey = next(surveys)
     if not select_instruments(channels, "Z").instruments:
         survey = next((other for other in surveys if len(other.instruments) >= 2), survey)
-    if strict and (hint := correlation_hint(as_stream(stream))):
+    if strict and may_be_correlation(as_stream(stream)):
         raise UnsuitableError(
-            f"a cross-spectrum needs at least 2 stations, and the data have one ({channels[0].id}).{hint}"
+            f"a cross-spectrum needs at least 2 stations, and the data have one ({channels[0].id}). "
+            'If this is a one-sided or unevenly trimmed correlation, pass data_type="correlation" (--data-type).'
         )
     check_positions(survey, strict=strict)
     check_samples(survey, strict=strict)

@@ -66,9 +66,9 @@ class NoiseField:
         spectra = self.spectra
         lost = spectra._dropped[self.sound[used]].sum() / len(spectra._stacks)
         share = lost / (lost + np.diag(spectra.windows)[self.sound[used]].sum())
-        screening = [f"Screening dropped {share:.1%} of the windows, for transients or clipping."] * bool(lost)
+        remarks = [f"Screening dropped {share:.1%} of the windows, for transients or clipping."] * bool(lost)
         if 0 < (blocks := np.count_nonzero(spectra._stack(spectra.components[0]).count.any(axis=(1, 2)))) < 3:
-            screening.append(f"The data fill only {blocks} time block(s), too few for errors. Shorten block_length.")
+            remarks.append(f"The data fill only {blocks} time block(s), too few for errors. Shorten block_length.")
         chosen = only(self.options, ("fmin", "fmax", "frequencies", "vmin", "vmax"))
         unused = {
             sensor.id: f"sound, but outside the layout that {method} uses"
@@ -94,7 +94,7 @@ class NoiseField:
             starttime=spectra.starttime,
             endtime=spectra.endtime,
             settings={**spectra.settings, **chosen, **settings, "method": method, "wave": self.wave},
-            notes=(*spectra.notes, *screening),
+            notes=(*spectra.notes, *remarks),
             **attributes,
         )
 
