@@ -1,18 +1,17 @@
 """Requests to FDSN services, through ObsPy's clients: retried, split when too large, and accounted for."""
 
 import logging
-import re
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from http.client import HTTPException
 from typing import Any, NamedTuple, TypeVar
 
 from obspy import Stream, UTCDateTime
 
-from obspy_dispersion.archive.clients import describe_failure, forget_failures, without_opener
+from obspy_dispersion.archive.clients import forget_failures, without_opener
+from obspy_dispersion.archive.failures import UnavailableError, classify
 from obspy_dispersion.archive.settings import ServiceSettings
 from obspy_dispersion.core.errors import silenced
 
@@ -41,36 +40,6 @@ class Request(NamedTuple):
         return self._replace(location=self.location or "--")[:]
 
 
-class UnavailableError(Exception):
-    """`kind` is "none", "too large", "restricted", "refused" or "outage"."""
-
-    def __init__(self, kind: str, reason: str) -> None:
-        super().__init__(kind, reason)
-        self.kind, self.reason = kind, reason
-
-
-def _classify(error: Exception, client: Any) -> UnavailableError:
-    """The kind of failure that a client's exception stands for, and its reason in words."""
-    from obspy.clients.fdsn.header import FDSNException, FDSNTimeoutException
-
-    # ObsPy has no class for 404 or 504, and leaves the code in the message.
-    unnamed = re.match(r"Unknown HTTP code: (\d+)", str(error))
-    status = int(unnamed[1]) if unnamed else getattr(error, "status_code", None)
-    if status in (204, 404):
-        return UnavailableError("none", "the data centre has no data for it")
-    if status == 413 or isinstance(error, NotImplementedError):  # which is what ObsPy makes of 414
-        return UnavailableError("too large", "the data centre finds even a short request too large")
-    if status in (401, 403):
-        return UnavailableError(
-            "restricted", f"restricted (HTTP {status}); give a client with credentials that open it"
-        )
-    cut_off = isinstance(error, FDSNTimeoutException | OSError | HTTPException | EOFError)
-    unreachable = isinstance(error, FDSNException) and str(error).startswith("Unknown Error")
-    temporary = cut_off or unreachable or status == 429 or (status is not None and status >= 500 and status != 501)
-    cause = f"HTTP {status}" if status else describe_failure(error, client)
-    return UnavailableError("outage" if temporary else "refused", f"the request failed ({cause})")
-
-
 @dataclass(frozen=True)
 class Service:
     """A client, and how its requests are retried."""
@@ -91,7 +60,7 @@ class Service:
                 with silenced():  # a routing client warns with whole tracebacks
                     return request()
             except Exception as error:  # ObsPy lets those of urllib, gzip and its readers through
-                failure = _classify(error, self.client)
+                failure = classify(error, self.client)
             if failure.kind != "outage" or attempt >= self.retries:
                 raise failure
             wait = self.backoff * 2**attempt

@@ -7,7 +7,8 @@ from obspy.core.inventory import Network, Station
 
 from obspy_dispersion.archive.cache import Download
 from obspy_dispersion.archive.clients import is_router, provider_name
-from obspy_dispersion.archive.download import Request, Service, UnavailableError
+from obspy_dispersion.archive.download import Request, Service
+from obspy_dispersion.archive.failures import UnavailableError
 from obspy_dispersion.archive.sensors import priority_of, ranked_sensors
 from obspy_dispersion.archive.settings import SELECTION_OPTIONS, FetchSettings
 from obspy_dispersion.core.errors import DispersionError

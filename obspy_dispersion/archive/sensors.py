@@ -1,7 +1,7 @@
 """Choose one sensor for each station of an inventory, by a priority of channel codes."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from fnmatch import fnmatchcase
 
 from obspy import Inventory, UTCDateTime
@@ -11,7 +11,9 @@ from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.ingest.codes import component_letter
 
 # Broadband before short-period, and of those the lowest rate that still serves most surface waves.
-PRIORITY = ("BH?", "HH?", "MH?", "LH?", "CH?", "EH?", "SH?", "DH?", "DP?", "EP?")
+COMMON_SENSORS = ("BH?", "HH?", "MH?", "LH?", "CH?", "EH?", "SH?", "DH?", "DP?", "EP?")
+# Then nodes at other rates, and low-gain seismometers. Accelerometers seldom resolve noise or distant earthquakes.
+PRIORITY = (*COMMON_SENSORS, "SP?", "GP?", "GH?", "CP?", "FP?", "FH?", "HP?", "BP?", "EL?", "DL?", "HL?", "BL?")
 
 
 def priority_of(channel: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -62,6 +64,21 @@ def ranked_sensors(
             needed = sorted(_needed(codes, verticals_only))
             ranked[name].append([Request(network_code, station_code, location, code, start, end) for code in needed])
     return ranked
+
+
+def passed_over(inventory: Inventory, start: UTCDateTime, end: UTCDateTime, chosen: Container[str]) -> dict[str, str]:
+    """The reason for each station that recorded in this span, but has no channel of the patterns."""
+    codes: dict[str, set[str]] = defaultdict(set)
+    for network in inventory:
+        for station in network:
+            name = f"{network.code or '*'}.{station.code}"
+            if name not in chosen and station.is_active(starttime=start, endtime=end):
+                codes[name] |= {item.code for item in station if item.is_active(starttime=start, endtime=end)}
+    return {
+        name: f"none of its channels ({', '.join(sorted(found))}) was asked for; to use one, name it in channel"
+        for name, found in sorted(codes.items())
+        if found
+    }
 
 
 def _needed(codes: set[str], verticals_only: bool) -> set[str]:
