@@ -10,10 +10,12 @@ import numpy as np
 from obspy import Inventory, UTCDateTime
 from obspy.core.inventory import Network
 
-from obspy_dispersion.archive.day import Task, read_stations
+from obspy_dispersion.archive.day import Task
 from obspy_dispersion.archive.download import Service
-from obspy_dispersion.archive.sensors import priority_of, ranked_sensors
+from obspy_dispersion.archive.reading import read_stations
+from obspy_dispersion.archive.sensors import COMMON_SENSORS, PRIORITY, passed_over, priority_of, ranked_sensors
 from obspy_dispersion.archive.settings import STATION_BLOCK, ArchiveSettings
+from obspy_dispersion.archive.spans import running_spans
 from obspy_dispersion.core.errors import DispersionError, OptionError
 from obspy_dispersion.core.frozen import freeze
 from obspy_dispersion.core.settings import only
@@ -53,6 +55,11 @@ class Job:
         count = math.ceil(len(self.settings["stations"]) / self.settings["station_block"])
         return list(combinations_with_replacement(range(count), 2))
 
+    def passed_over(self) -> dict[str, str]:
+        """The stations of the inventory that have no channel of the job's patterns."""
+        chosen = ranked_sensors(self.inventory, self.start, self.end, self.settings["channel"], True)
+        return passed_over(self.inventory, self.start, self.end, chosen)
+
     def _stations_in(self, block: int) -> set[str]:
         size = self.settings["station_block"]
         return set(self.settings["stations"][block * size : (block + 1) * size])
@@ -84,6 +91,7 @@ class Job:
                     self.service,
                     day,
                     sensors,
+                    running_spans(inventory, sensors),
                     frozenset(others - names),
                     inventory,
                     plan,
@@ -119,7 +127,9 @@ def make_job(
     storing: bool,
 ) -> Job:
     """What `settings` leaves open comes from the `stored` settings if there are any, and else from the stations."""
-    priority = priority_of(settings.channel)
+    priority = priority_of(settings.channel or (stored["channel"] if stored else None))
+    if stored is not None and priority == COMMON_SENSORS and stored["channel"] == PRIORITY:
+        stored = {**stored, "channel": priority}  # a store of version 1 does not say whether they were the default
     love = settings.wave == "love"
     sensors = ranked_sensors(inventory, start, end, priority, not love)
     if len(sensors) < 2:
@@ -185,13 +195,19 @@ def _lowest_rate(
     ]
     if rates := [float(item.sample_rate) for name, item in channels if name in wanted and item.sample_rate]:
         return min(rates)
+    found: list[float] = []
+    waiting = list(sensors)[:STATION_BLOCK]
     for offset in np.arange(0, end - start, DAY):
         stop = min(end, start + offset + DAY)
-        day = ranked_sensors(inventory, start + offset, stop, given["channel"], "vertical" not in given)
-        first_block = dict(list(day.items())[:STATION_BLOCK])
-        stream, _ = read_stations(service, first_block)
-        if stream:
-            return float(min(trace.stats.sampling_rate for trace in stream))
+        day = only(ranked_sensors(inventory, start + offset, stop, given["channel"], "vertical" not in given), waiting)
+        reading = read_stations(service, day, running_spans(inventory, day))
+        found += [float(trace.stats.sampling_rate) for trace in reading.stream]
+        if found:  # the band binds a store for good, so a station that failed is asked again
+            waiting = list(reading.failures)
+        if not waiting:
+            break
+    if found:
+        return min(found)
     raise DispersionError(
         f"the archive has no data for these stations from {start} to {end}. Check its path, and channel"
     )

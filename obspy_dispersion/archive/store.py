@@ -1,23 +1,23 @@
 """The finished days of an archive's job. Each is saved whole, so a job that is killed resumes where it was."""
 
-import glob
 import os
-import zlib
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from itertools import chain
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from filelock import FileLock, Timeout
+
 from obspy_dispersion.archive.cache import RECORD_LIMIT, make_folder
-from obspy_dispersion.archive.day import Coverage, Task
-from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError
+from obspy_dispersion.archive.day import Account
+from obspy_dispersion.archive.sensors import COMMON_SENSORS, PRIORITY
+from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError, warn
 from obspy_dispersion.io.document import dump, encode, load, restore
 from obspy_dispersion.io.files import PathName, parsing, read_bytes, write_bytes
 from obspy_dispersion.io.spectra import read_cross_spectra
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 
-STORE_VERSION = 1  # of the file's layout; a later one is refused
+STORE_VERSION = 2  # of the file's layout; a later one is refused
 
 
 class Entry(NamedTuple):
@@ -25,53 +25,9 @@ class Entry(NamedTuple):
 
     request: str  # a digest of what was asked: the stations, their metadata and the times
     files: str | None  # a digest of the archive's files, where the client has any
-    coverage: Coverage
+    account: Account  # of version 1, only the problems, and the samples by station
     stacked: bool  # it gave cross-spectra
-
-
-def _digest(items: Any) -> str:
-    return f"{zlib.crc32(repr(items).encode()):08x}"
-
-
-def request_digest(task: Task) -> str:
-    """It changes with the task's channels and times, and with their positions, orientations and responses."""
-    stations = [station for network in task.inventory for station in network]
-    places = [_place(station) for station in stations]
-    channels = [
-        (item.code, item.azimuth, item.dip, _response_terms(item.response)) for station in stations for item in station
-    ]
-    requests = sorted((name, str(ranked)) for name, ranked in task.sensors.items())
-    return _digest((requests, places, channels))
-
-
-def _place(station: Any) -> tuple[float, float, dict[str, Any]]:
-    """Latitude, longitude, and the extra attributes, which hold a local x and y."""
-    extra = {key: value["value"] for key, value in getattr(station, "extra", {}).items()}
-    return float(station.latitude), float(station.longitude), extra
-
-
-def _response_terms(response: Any) -> list[Any]:
-    """The poles, zeros and gains of all its stages."""
-    stages = response.response_stages if response else ()
-    roots = [complex(root) for stage in stages for name in ("poles", "zeros") for root in getattr(stage, name, ())]
-    return [*roots, *(float(stage.stage_gain or 0) for stage in stages)]
-
-
-def files_digest(task: Task) -> str | None:
-    """The sizes and times of an SDS archive's files for this day and the one before, found without reading them."""
-    client = task.service.client
-    if not hasattr(client, "sds_root") or not hasattr(client, "FMTSTR"):
-        return None
-    found = set()
-    sensors = [sensor for ranked in task.sensors.values() for sensor in ranked]
-    for request in chain.from_iterable(sensors):
-        for time in (request.start, task.day):
-            name = client.FMTSTR.format(**request._asdict(), year=time.year, doy=time.julday, sds_type=client.sds_type)
-            for path in glob.glob(os.path.join(glob.escape(str(client.sds_root)), name)):
-                with suppress(OSError):
-                    status = os.stat(path)
-                    found.add((os.path.basename(path), status.st_size, status.st_mtime_ns))
-    return _digest(sorted(found))
+    version: int = STORE_VERSION
 
 
 class Store:
@@ -85,15 +41,39 @@ class Store:
         with parsing(path, f"a {kind}"):
             return restore(load(read_bytes(path, RECORD_LIMIT), str(path), kind, STORE_VERSION))
 
-    def settings(self) -> Mapping[str, Any] | None:
-        if self._settings.exists():
-            return dict(self._load(self._settings, "store")["settings"])
-        if self.folder.is_dir() and any(item.name[0] != "." for item in self.folder.iterdir()):
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system holds the lock for this process, and frees it however the process ends."""
+        self._refuse_foreign_folder()
+        make_folder(self.folder)
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(FileLock(self.folder / ".lock", blocking=False))
+            except Timeout:
+                raise DispersionError(
+                    f"{self.folder}: is in use by another job. Wait for that to end, or use another store"
+                ) from None
+            except (OSError, NotImplementedError) as error:
+                if os.access(self.folder, os.W_OK):  # a store that cannot be written needs no lock
+                    warn(f"{self.folder}: cannot be locked ({error}). Run only one job on it at a time")
+            yield
+
+    def _refuse_foreign_folder(self) -> None:
+        names = [item.name for item in self.folder.iterdir()] if self.folder.is_dir() else []
+        if self._settings.name not in names and any(name[0] != "." for name in names):
             raise DispersionError(f"{self.folder}: is not empty, and is not a store. Choose a new folder")
-        return None
+
+    def settings(self) -> Mapping[str, Any] | None:
+        """None for a new store."""
+        if not self._settings.exists():
+            return None
+        record = self._load(self._settings, "store")
+        settings = dict(record["settings"])
+        if record["version"] == 1 and settings["channel"] == COMMON_SENSORS:
+            settings["channel"] = PRIORITY  # the default of version 1 becomes today's
+        return settings
 
     def create(self, settings: Mapping[str, Any]) -> None:
-        make_folder(self.folder)
         write_bytes(self._settings, dump("store", STORE_VERSION, {"settings": encode(settings)}))
 
     def discard(self, names: Iterable[str]) -> None:
@@ -107,8 +87,11 @@ class Store:
         """None for work that is not finished, or whose record is damaged."""
         try:
             record = self._load(self.folder / f"{name}.json", "stored day")
-            coverage = Coverage(dict(record["samples"]), list(record["incomplete"]), dict(record["problems"]))
-            return Entry(record["question"], record["files"], coverage, record["stacked"])
+            if record["version"] == 1:
+                account = Account(dict(record["samples"]), {}, [], {}, dict(record["problems"]), [])
+            else:
+                account = Account(**{field: record[field] for field in Account._fields})
+            return Entry(record["question"], record["files"], account, record["stacked"], record["version"])
         except (FileAccessError, FormatError, KeyError):
             return None
 
@@ -123,5 +106,5 @@ class Store:
             leftover.unlink(missing_ok=True)
         if spectra is not None:
             spectra.write(self.folder / f"{name}.npz")
-        body = {"question": entry.request, "files": entry.files, "stacked": entry.stacked} | entry.coverage._asdict()
+        body = {"question": entry.request, "files": entry.files, "stacked": entry.stacked} | entry.account._asdict()
         write_bytes(record, dump("stored day", STORE_VERSION, encode(body)))

@@ -2,11 +2,12 @@
 
 import os
 import signal
+import threading
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
 from typing import Any
 
 import obspy_dispersion as od
@@ -37,6 +38,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--share-credentials", action="store_true", help="let the login go to the cluster's workers")
     parser.add_argument("--output", metavar="FILE", help="save the cross-spectra (.npz), which measure reads")
     parser.add_argument("--curves", metavar="FILE", help="also measure, and save the curves")
+    parser.add_argument("--summary", metavar="FILE", help="save each station's usable data by day, as JSON")
+
+
+def _start_worker() -> None:
+    """Ctrl-C reaches the whole process group, and is the command's to handle. A kill reaches the command alone."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_command, daemon=True).start()
+
+
+def _end_with_command() -> None:
+    command = parent_process()
+    assert command is not None
+    command.join()
+    os._exit(1)
 
 
 @contextmanager
@@ -45,10 +60,7 @@ def _executor(arguments: Namespace) -> Iterator[Any]:
         with import_extra("distributed", "cluster", "--scheduler").Client(arguments.scheduler, timeout=20) as client:
             yield client
     elif arguments.workers and arguments.workers > 0:
-        # Ctrl-C reaches the whole process group, and is this process's to handle.
-        pool = ProcessPoolExecutor(
-            arguments.workers, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-        )
+        pool = ProcessPoolExecutor(arguments.workers, get_context("spawn"), _start_worker)
         try:
             yield pool
         finally:
@@ -68,9 +80,9 @@ def _client(archive: str) -> Any:
 
 
 def run(arguments: Namespace) -> int:
-    if not (arguments.output or arguments.store or arguments.curves):
-        raise od.DispersionError("nothing would be saved. Give --output, --store or --curves")
-    check_outputs([arguments.output, arguments.curves], arguments.inventory)
+    if not (arguments.output or arguments.store or arguments.curves or arguments.summary):
+        raise od.DispersionError("nothing would be saved. Give --output, --store, --curves or --summary")
+    check_outputs([arguments.output, arguments.curves, arguments.summary], arguments.inventory)
     if arguments.curves:
         format_for(arguments.curves, None)
     client = _client(arguments.archive)
@@ -79,7 +91,7 @@ def run(arguments: Namespace) -> int:
     settings = ArchiveSettings.from_arguments(vars(arguments) | {"progress": progress})
     with _executor(arguments) as executor:
         spectra, complete = stack_archive(
-            client, inventory, settings, arguments.store, executor, arguments.share_credentials
+            client, inventory, settings, arguments.store, executor, arguments.share_credentials, arguments.summary
         )
         if arguments.output:
             spectra.write(arguments.output)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import zipfile
 from collections.abc import Mapping
 from typing import Any
@@ -21,10 +22,10 @@ from obspy_dispersion.spectra.memory import usable_memory
 from obspy_dispersion.spectra.stack import Stack
 from obspy_dispersion.spectra.stacks import GROUPS, Stacks
 
-SPECTRA_VERSION = 1  # of the file's layout; a later one is refused
+SPECTRA_VERSION = 2  # of the file's layout; a later one is refused
 # The file's keys. They are fields of CrossSpectra, Stacks and Stack too, and a field that is renamed keeps its key.
 DESCRIBED = ("stations", "starttime", "endtime", "settings", "rejected", "notes")
-STACKS_DESCRIBED = ("left_out", "position_error")
+STACKS_DESCRIBED = ("left_out", "position_error", "daily")
 STACKS_ARRAYS = ("blocks", "unrecorded", "dropped")
 PARTS = ("cross", "power", "count")
 SPECTRA_TYPES: dict[str, tuple[type, type | None]] = {
@@ -34,6 +35,7 @@ SPECTRA_TYPES: dict[str, tuple[type, type | None]] = {
     "settings": (Mapping, None),
     "rejected": (Mapping, str),
     "position_error": (float, None),
+    "daily": (Mapping, Mapping),
 }
 
 
@@ -89,7 +91,13 @@ def read_cross_spectra(path: PathName) -> CrossSpectra:
             return values
 
         header = restore(load(array("header").tobytes(), name, "cross-spectra", SPECTRA_VERSION))
+        if header["version"] == 1:
+            header = {**header, "daily": {}}
         expect_all(header, SPECTRA_TYPES)
+        for days in header["daily"].values():
+            for date, (used, asked) in days.items():
+                datetime.date.fromisoformat(date)
+                expect("a count of windows", (used, asked), tuple, int)
         for key in ("window_length", "overlap"):
             expect(key, header["settings"][key], float)
         stacks = Stacks(

@@ -9,6 +9,7 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.io.files import PathName
 from obspy_dispersion.numerics.grids import spread_evenly
 from obspy_dispersion.numerics.scales import slowest_group_velocity
+from obspy_dispersion.plotting.coverage import plot_coverage
 from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, drawing, label_panel, length_unit
 from obspy_dispersion.plotting.trains import pair_name
 from obspy_dispersion.results.curve import DispersionCurve
@@ -38,7 +39,13 @@ def plot_correlations(spectra: CrossSpectra, component: str, target: Axes | Path
     traces = [
         (distance[first, second], pair_correlation(spectra, first, second, component, reach)) for first, second in pairs
     ]
-    with drawing(target, (7, 6)) as ax:
+    with_coverage = bool(spectra.coverage) and not isinstance(target, Axes)
+    with drawing(target, (12, 6) if with_coverage else (7, 6)) as ax:
+        if with_coverage:
+            figure = ax.figure
+            ax.remove()
+            ax, beside = figure.subplots(1, 2, width_ratios=(7, 5))
+            plot_coverage(beside, spectra.coverage)
         _section(ax, [(length, trace.times() + trace.stats.sac.b, trace.data) for length, trace in traces])
     return ax
 

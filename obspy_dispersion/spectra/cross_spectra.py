@@ -18,6 +18,7 @@ from obspy_dispersion.numerics.geometry import heading
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.results.layout import separations
 from obspy_dispersion.results.sensor import Sensor
+from obspy_dispersion.spectra.daily import add_daily, shares_of
 from obspy_dispersion.spectra.stack import PairSums, Stack
 from obspy_dispersion.spectra.stacks import GROUPS, Stacks
 from obspy_dispersion.spectra.traces import correlation_trace
@@ -38,6 +39,10 @@ BINDING_SETTINGS = (
 )
 
 
+class NoSuchStationError(DispersionError, IndexError):
+    """An index past the last station."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class CrossSpectra(Frozen):
     """C_ij = ⟨conj(X_i) X_j⟩ for every pair of stations, kept by time block.
@@ -55,6 +60,8 @@ class CrossSpectra(Frozen):
         The correlations that it holds, of 'ZZ', 'RR', 'TT', 'NN' and 'EE'.
     windows : ndarray
         (station, station): how many windows each pair shares, in the first of `components`.
+    coverage : mapping
+        For each station (NET.STA) and date, the share of the windows asked for that were used, from 0 to 1.
     starttime, endtime : UTCDateTime
         The start of the first window and the end of the last.
     settings : mapping
@@ -72,6 +79,8 @@ class CrossSpectra(Frozen):
     True
     >>> len(spectra.to_stream()), int((spectra + spectra).windows[0, 1])
     (6, 118)
+    >>> spectra.coverage["XX.S01"]
+    {'2024-01-01': 1.0}
     """
 
     frequency: Array
@@ -91,6 +100,11 @@ class CrossSpectra(Frozen):
     def windows(self) -> Array:
         """How many windows each pair of stations shares, as a matrix."""
         return freeze(self._stacks.shared_windows(self.components[0]))
+
+    @cached_property
+    def coverage(self) -> Mapping[str, Mapping[str, float]]:
+        """Each station's share of usable data, by date."""
+        return freeze(shares_of(self._stacks.daily))
 
     def coherence(self, first: int | str, second: int | str, component: str | None = None) -> Array:
         """The complex coherence of two stations, γ_ij = C_ij / √(C_ii C_jj).
@@ -150,7 +164,7 @@ class CrossSpectra(Frozen):
         write_cross_spectra(self, path)
 
     def plot(self, component: str | None = None, ax: "Axes | str | PathLike[str] | None" = None) -> "Axes":
-        """Draw the correlations against distance.
+        """Draw the correlations against distance, and in a figure of its own each station's usable data by day.
 
         Parameters
         ----------
@@ -170,7 +184,9 @@ class CrossSpectra(Frozen):
 
     def _index(self, station: int | str) -> int:
         if not isinstance(station, str):
-            return range(len(self.stations))[station]
+            if not -len(self.stations) <= station < len(self.stations):
+                raise NoSuchStationError(f"there is no station {station} among these {len(self.stations)}")
+            return station % len(self.stations)
         found = [index for index, sensor in enumerate(self.stations) if station in (sensor.code, sensor.id)]
         if len(found) != 1:
             raise DispersionError(f"{station!r} names {len(found)} of these stations; give a SEED id from .stations")
@@ -314,4 +330,5 @@ def _summed(terms: Sequence[CrossSpectra], ids: list[str]) -> Stacks:
             stack.add(part.groups[group], np.searchsorted(blocks, part.blocks), channels)
     left_out = {sensor.id: sensor for part in parts for sensor in part.left_out if sensor.id not in ids}
     position_error = max(part.position_error for part in parts)
-    return Stacks(groups, blocks, unrecorded, dropped, tuple(left_out.values()), position_error)
+    daily = add_daily(part.daily for part in parts)
+    return Stacks(groups, blocks, unrecorded, dropped, tuple(left_out.values()), position_error, daily)

@@ -34,8 +34,10 @@ from obspy_dispersion.ingest.survey import (
     settle_responses,
 )
 from obspy_dispersion.results.layout import separations
+from obspy_dispersion.results.sensor import station_of
 from obspy_dispersion.spectra.calibration import Calibration, as_setting, huddle_transfer, row_of
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+from obspy_dispersion.spectra.daily import count_daily
 from obspy_dispersion.spectra.memory import require_memory
 from obspy_dispersion.spectra.plan import Plan, resolve_plan
 from obspy_dispersion.spectra.settings import StackSettings
@@ -218,15 +220,19 @@ def stack_windows(survey: Survey, plan: Plan, settings: StackSettings, start: in
     require_memory(plan, blocks.size, most_windows, [len(group) * len(parts) for group in parts[0]], shared)
     stacks = {group: Stack.zeros(blocks.size, size, len(group) * len(parts), shared) for group in parts[0]}
     tally = _Tally(np.zeros((len(parts), size), int), np.zeros(len(parts), int))
-    for starts in with_progress(spans, "cross-spectra", settings.progress):
+    used = np.full((len(spans), len(parts)), most_windows)
+    for number, starts in enumerate(with_progress(spans, "cross-spectra", settings.progress)):
         for group, stack in stacks.items():
             spectra, kept = _weighted_spectra([part[group] for part in parts], starts, plan, calibration, tally)
             stack.accumulate(spectra, kept, np.searchsorted(blocks, plan.block_of(starts)))
+            used[number] = np.minimum(used[number], kept[:: len(group)].sum(axis=1))
             del spectra
     logger.debug(
         "stacked %d stations in windows of %g s; %d dropped", len(parts), plan.window_length, tally.dropped.sum()
     )
     sealed = {group: stack.sealed() for group, stack in stacks.items()}
+    daily = count_daily([station_of(instrument.id) for instrument in instruments], spans, used, plan)
+    left_out = tuple(survey.left_out)
     return CrossSpectra(
         frequency=plan.frequency,
         stations=tuple(instrument.sensor for instrument in instruments),
@@ -235,7 +241,7 @@ def stack_windows(survey: Survey, plan: Plan, settings: StackSettings, start: in
         settings=_recorded_settings(survey, plan, settings),
         rejected=survey.rejected,
         notes=tuple(survey.notes),
-        _stacks=Stacks(sealed, blocks, tally.unrecorded, tally.dropped, tuple(survey.left_out), survey.position_error),
+        _stacks=Stacks(sealed, blocks, tally.unrecorded, tally.dropped, left_out, survey.position_error, daily),
     )
 
 

@@ -1,7 +1,7 @@
 """The inside of `CrossSpectra`, as the engine fills it and the estimators read it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.core.frozen import Frozen
 from obspy_dispersion.results.sensor import Sensor
+from obspy_dispersion.spectra.daily import DailyWindows
 from obspy_dispersion.spectra.stack import Stack
 
 # The group of channels that each component comes from.
@@ -25,6 +26,7 @@ class Stacks(Frozen):
     dropped: Array  # (station,) windows lost to screening
     left_out: tuple[Sensor, ...] = ()
     position_error: float = 0.0  # m
+    daily: DailyWindows = field(default_factory=dict)
 
     @property
     def components(self) -> tuple[str, ...]:

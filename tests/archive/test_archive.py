@@ -137,7 +137,7 @@ def test_what_dask_raises_when_it_gives_up_is_explained(archive, monkeypatch, er
     def give_up(task):
         raise error
 
-    monkeypatch.setattr("obspy_dispersion.archive.correlate.run_task", give_up)
+    monkeypatch.setattr("obspy_dispersion.archive.resume.run_task", give_up)
     with ThreadPoolExecutor(1) as threads, pytest.raises(od.DispersionError, match="a worker died"):
         correlate(archive, START + DAY, executor=threads)
 
@@ -237,12 +237,29 @@ def test_an_arrays_short_survey_inside_a_whole_day():
     assert_matches(curve, soil, (4, 14), error=0.015)
 
 
-def test_a_stored_job_keeps_opening(archive, caplog):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_job_keeps_opening_when_its_data_are_gone(archive, caplog, recwarn, version):
     caplog.set_level(logging.INFO, "obspy_dispersion")
-    shutil.copytree(Path(__file__).parents[1] / "samples/store_v1", "store")
+    shutil.copytree(Path(__file__).parents[1] / f"samples/store_v{version}", "store")
     _, inventory = od.synthetic.noise([(0, 0), (10, 0)], 300, seconds=10)
     spectra = od.correlate_archive(Plain("."), inventory, START, START + 900, store="store")
     assert (computed(caplog), spectra.windows[0, 1]) == ([], 449)
+    assert spectra.coverage == {name: {"2024-01-01": 1.0} for name in ("XX.S00", "XX.S01")}
+    assert any("used as stored" in str(item.message) for item in recwarn) == (version == 1)
+
+
+def test_a_day_of_version_1_is_redone_once_where_its_data_are_there(caplog):
+    caplog.set_level(logging.INFO, "obspy_dispersion")
+    shutil.copytree(Path(__file__).parents[1] / "samples/store_v1", "store")
+    stream, inventory = od.synthetic.noise([(0, 0), (10, 0)], 300, seconds=900, seed=5)
+    write_sds("sds", stream)
+    job = Plain("sds"), inventory, START, START + 900
+    with pytest.warns(od.DispersionWarning, match="2024-01-01 had to be computed again"):
+        spectra = od.correlate_archive(*job, store="store")
+    assert computed(caplog) == ["2024-01-01"]
+    assert_same_stack(spectra, od.cross_spectra(stream, inventory, window_length=4, fmin=4, fmax=6))
+    assert od.correlate_archive(*job, store="store") == spectra
+    assert computed(caplog) == []
 
 
 def test_missing_days_and_corrupt_files_are_reported_and_skipped(archive):

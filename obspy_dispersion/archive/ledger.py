@@ -1,0 +1,95 @@
+"""What a job asked for and what it used, by station and day."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+from obspy import UTCDateTime
+
+from obspy_dispersion.archive.day import Account
+from obspy_dispersion.io.document import dump
+from obspy_dispersion.io.files import PathName, write_bytes
+from obspy_dispersion.results.sensor import station_of
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra, stacks_of, with_stacks
+from obspy_dispersion.spectra.daily import shares_of
+from obspy_dispersion.spectra.plan import DAY
+
+SUMMARY_VERSION = 1  # of the file's layout
+DAYS_NAMED = 5  # in a note on skipped data; the rest are only counted (by judgement)
+LEAST_NAMED_SHARE = 0.05  # a note gives no share for a day with less, which is as good as lost (by judgement)
+
+
+def name_days(days: list[str]) -> str:
+    named = ", ".join(days[:DAYS_NAMED])
+    return f"{named} and {len(days) - DAYS_NAMED} more days" if len(days) > DAYS_NAMED else named
+
+
+class Ledger:
+    """The accounts of a job's days, which are added in order.
+
+    `passed_over` are the stations with no channel of the patterns. They are a loss unless the user chose those.
+    """
+
+    def __init__(self, passed_over: Mapping[str, str], channels_chosen: bool) -> None:
+        self._passed_over = dict(passed_over)
+        self._channels_chosen = channels_chosen
+        self._windows: dict[str, dict[str, tuple[int, int]]] = defaultdict(dict)
+        self._problems: dict[str, dict[str, str]] = defaultdict(dict)
+
+    def add(self, day: UTCDateTime, account: Account) -> None:
+        date, day_before = str(day.date), str((day - DAY).date)
+        for name, counts in account.windows.items():  # a station is read once for each block, and the worst counts
+            self._windows[name][date] = min(counts, self._windows[name].get(date, counts))
+        for name, reason in account.problems.items():
+            if name not in account.late or day_before not in self._problems.get(name, ()):
+                self._problems[name].setdefault(date, reason)
+
+    @property
+    def complete(self) -> bool:
+        """Nothing that was asked for had to be skipped."""
+        return not self._problems and (self._channels_chosen or not self._passed_over)
+
+    def notes(self) -> list[str]:
+        shares = shares_of(self._windows)
+        days: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for name, problems in self._problems.items():
+            for date, reason in problems.items():
+                share = shares.get(name, {}).get(date, 0)
+                days[name, reason].append(f"{date} ({int(100 * share)}% used)" if share >= LEAST_NAMED_SHARE else date)
+        skipped = [f"Skipped {name} on {name_days(dates)}: {reason}" for (name, reason), dates in sorted(days.items())]
+        return skipped + [f"Left out {name}: {reason}" for name, reason in self._passed_over.items()]
+
+    def attach_to(self, spectra: CrossSpectra) -> CrossSpectra:
+        """The stack with its notes, its coverage and the stations that it lacks."""
+        names = _full_names(spectra)
+        absent = {name: next(iter(days.values())) for name, days in self._problems.items() if name not in names}
+        daily = {names.get(name, name): days for name, days in self._windows.items()}
+        return replace(
+            with_stacks(spectra, replace(stacks_of(spectra), daily=daily)),
+            notes=(*spectra.notes, *self.notes()),
+            rejected=self._passed_over | absent | dict(spectra.rejected),
+        )
+
+    def write(self, path: PathName, spectra: CrossSpectra | None) -> None:
+        """The summary for a monitoring script."""
+        names = _full_names(spectra) if spectra else {}
+        stations = {
+            names.get(name, name): {
+                date: {
+                    "share": round(share, 6),
+                    "windows_used": self._windows[name][date][0],
+                    "windows_asked": self._windows[name][date][1],
+                    "problem": self._problems.get(name, {}).get(date),
+                }
+                for date, share in days.items()
+            }
+            for name, days in shares_of(self._windows).items()
+        }
+        body = {"complete": self.complete and spectra is not None, "stations": stations, "left_out": self._passed_over}
+        write_bytes(path, dump("coverage", SUMMARY_VERSION, body))
+
+
+def _full_names(spectra: CrossSpectra) -> dict[str, str]:
+    """NET.STA for each name that a job may have for one of its stations. A table's stations have no network."""
+    stations = [(station_of(sensor.id), sensor.code) for sensor in spectra.stations]
+    return {name: full for full, code in stations for name in (full, f"*.{code}")}
