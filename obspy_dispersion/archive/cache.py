@@ -3,53 +3,33 @@
 import glob
 import hashlib
 import json
-import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import obspy
-from obspy import Catalog, Inventory, Stream
+from obspy import Catalog, Stream
 
+from obspy_dispersion.archive.holdings import Download
+from obspy_dispersion.archive.survey_files import (
+    EVENT_FILE,
+    STAGE_NAME,
+    STATIONS_FILE,
+    make_folder,
+    move_in,
+    stage_survey,
+    survey_digests,
+    survey_names,
+)
 from obspy_dispersion.core.errors import FileAccessError, FormatError
 from obspy_dispersion.io.document import dump, load
-from obspy_dispersion.io.files import MEGABYTE, PathName, atomic, parsing, read_bytes, write_bytes
+from obspy_dispersion.io.files import MEGABYTE, PathName, parsing, read_bytes, write_bytes
 
-CACHE_VERSION = 1  # of the file's layout; a later one is refused
+__all__ = ["RECORD_LIMIT", "Cache", "make_folder"]
+
+CACHE_VERSION = 2  # version 1 has no digests, and took some failures for final answers
 RECORD_LIMIT = 64 * MEGABYTE  # a larger JSON record of a cache or a store is refused unread (by judgement)
-
-
-class Download(NamedTuple):
-    """What a request gave."""
-
-    stream: Stream
-    inventory: Inventory
-    missing: dict[str, str]  # why each station could not be had in full
-    final: bool  # asking again would give no more
-
-
-def make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FileAccessError(f"{folder}: cannot be made ({error.strerror}). Choose another folder") from error
-
-
-def save_survey(folder: Path, stream: Stream, inventory: Inventory, catalog: Catalog | None) -> list[str]:
-    """Write the files, and return the names of the waveforms'."""
-    make_folder(folder / "waveforms")
-    names = []
-    for seed_id in sorted({trace.id for trace in stream}):
-        names.append(re.sub(r"[^\w.-]", "_", seed_id).lstrip(".") + ".mseed")  # codes come from the server
-        with atomic(folder / "waveforms" / names[-1]) as file:
-            Stream([trace for trace in stream if trace.id == seed_id]).write(file, format="MSEED")
-    # A service repeats the query in the document, and its URL may hold a login.
-    with atomic(folder / "stations.xml") as file:
-        Inventory(inventory.networks, source=inventory.source).write(file, format="STATIONXML")
-    if catalog is not None:
-        with atomic(folder / "event.xml") as file:
-            catalog.write(file, format="QUAKEML")
-    return names
 
 
 class Cache:
@@ -58,31 +38,56 @@ class Cache:
     def __init__(self, root: PathName, request: Mapping[str, Any]) -> None:
         self.request = json.loads(json.dumps(request, default=str, sort_keys=True))
         self.folder = Path(root) / hashlib.sha256(json.dumps(self.request).encode()).hexdigest()[:16]
+        self.record = self.folder / "request.json"
 
-    def load(self) -> Download | None:
-        """None if the data are absent or damaged, and must be fetched."""
-        record = self.folder / "request.json"
+    def load(self) -> tuple[Download | None, bool]:
+        """The download, or None if it is absent or damaged; and whether its own word on what is settled holds."""
         try:
-            with parsing(record, "a cache"):
-                entry = load(read_bytes(record, RECORD_LIMIT), str(record), "cache", CACHE_VERSION)
-                paths = [glob.escape(str(self.folder / "waveforms" / Path(name).name)) for name in entry["waveforms"]]
-                stream = Stream([trace for path in paths for trace in obspy.read(path, "MSEED")])
-                inventory = obspy.read_inventory(glob.escape(str(self.folder / "stations.xml")), "STATIONXML")
-                if sum(trace.stats.npts for trace in stream) != entry["samples"]:
-                    return None
-                return Download(stream, inventory, dict(entry["missing"]), bool(entry["final"]))
+            with parsing(self.record, "a cache"):
+                entry = load(read_bytes(self.record, RECORD_LIMIT), str(self.record), "cache", CACHE_VERSION)
+                return (self._first_version(entry), False) if entry["version"] == 1 else (self._current(entry), True)
         except (FileAccessError, FormatError):
-            return None
+            return None, True
 
     def save(self, download: Download, catalog: Catalog | None) -> None:
-        """The record goes last, so that an interrupted download is never taken for a whole one."""
-        names = save_survey(self.folder, download.stream, download.inventory, catalog)
-        samples = sum(trace.stats.npts for trace in download.stream)
+        """Writing the record is the one step that replaces the entry. After a kill, `load` moves the files in."""
+        stage = stage_survey(self.folder, download.stream, download.inventory, catalog)
         entry = {
             "request": self.request,
-            "waveforms": names,
-            "samples": samples,
+            "stage": stage.name,
+            "files": survey_digests(stage),
             "missing": dict(download.missing),
-            "final": download.final,
+            "unsettled": sorted(download.unsettled),
         }
-        write_bytes(self.folder / "request.json", dump("cache", CACHE_VERSION, entry))
+        write_bytes(self.record, dump("cache", CACHE_VERSION, entry))
+        self._finish(entry)
+
+    def _finish(self, entry: Mapping[str, Any]) -> None:
+        stage = self.folder / entry["stage"]
+        if STAGE_NAME.fullmatch(entry["stage"]) and stage.is_dir():
+            with suppress(FileNotFoundError):  # another job with the same request got there first
+                for name in set(survey_names(self.folder)) - set(entry["files"]):
+                    if name.endswith(".mseed"):
+                        (self.folder / name).unlink()
+                move_in(stage, self.folder)
+
+    def _current(self, entry: Mapping[str, Any]) -> Download | None:
+        self._finish(entry)
+        digests = survey_digests(self.folder)
+        names = [name for name in entry["files"] if name != EVENT_FILE]  # the event is there only for the user
+        if any(digests.get(name) != entry["files"][name] for name in names):
+            return None
+        waveforms = [name for name in names if name != STATIONS_FILE]
+        return self._read(waveforms, entry["missing"])._replace(unsettled=frozenset(entry["unsettled"]))
+
+    def _first_version(self, entry: Mapping[str, Any]) -> Download | None:
+        found = self._read(entry["waveforms"], entry["missing"])
+        if sum(trace.stats.npts for trace in found.stream) != entry["samples"]:
+            return None
+        return found if entry["final"] else found._replace(unsettled=frozenset(found.by_station()))
+
+    def _read(self, waveforms: list[str], missing: Mapping[str, str]) -> Download:
+        paths = [glob.escape(str(self.folder / "waveforms" / Path(name).name)) for name in waveforms]
+        stream = Stream([trace for path in paths for trace in obspy.read(path, "MSEED")])
+        inventory = obspy.read_inventory(glob.escape(str(self.folder / STATIONS_FILE)), "STATIONXML")
+        return Download(stream.sort(), inventory, dict(missing), frozenset())

@@ -1,12 +1,14 @@
 """Make a client from a name, and keep its credentials to itself."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
+from http.client import HTTPException
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.errors import DispersionError, silenced
 
 ROUTERS = ("eida-routing", "earthscope-federator", "iris-federator")
 
@@ -46,8 +48,7 @@ def provider_name(client: Any) -> str:
 
 def connect(client: Any) -> Any:
     """`client` itself, or one for a provider's name or URL. A URL may hold user:password@."""
-    from obspy.clients.fdsn import Client, RoutingClient
-    from obspy.clients.fdsn.header import FDSNException
+    from obspy.clients.fdsn import RoutingClient
 
     if not isinstance(client, str):
         if not hasattr(client, "get_waveforms"):
@@ -62,16 +63,50 @@ def connect(client: Any) -> Any:
     login = urlsplit(client)
     account = {"user": unquote(login.username), "password": unquote(login.password or "")} if login.username else {}
     try:
-        with suppress(FDSNException):
-            described = Client(address, **account)
-            if {"station", "dataselect"} <= described.services.keys():
-                return described
-        # A small server may not describe its services, and a large one may be down for a moment.
-        return Client(address, _discover_services=False, **account)
+        return _centre(address, **account)
     except ValueError:
         raise DispersionError(
             f"{address!r} is neither a provider that ObsPy knows, such as EARTHSCOPE, nor a URL"
         ) from None
+
+
+def _centre(address: str, **options: Any) -> Any:
+    from obspy.clients.fdsn import Client
+    from obspy.clients.fdsn.header import FDSNException
+
+    # ObsPy's parser raises a SyntaxError where a web page comes in place of a service's description.
+    with suppress(FDSNException, SyntaxError, LookupError, AttributeError, OSError, HTTPException), silenced():
+        described = Client(address, **options)
+        if {"station", "dataselect"} <= described.services.keys():
+            return described
+    # A small server may not describe its services, and a large one may be down for a moment.
+    return Client(address, _discover_services=False, **options)
+
+
+def centre_of(router: Any, address: str) -> Any:
+    """A client for one of a router's centres, with the login that the router holds for it."""
+    account = router.credentials.get(urlsplit(address).netloc, {})
+    client = _centre(address, timeout=router._timeout, debug=router._debug, **account)
+    if not account and "EIDA_TOKEN" in router.credentials and client._has_eida_auth:
+        client.set_eida_token(router.credentials["EIDA_TOKEN"])
+    return client
+
+
+def rerouted(router: Any, download: Callable[[dict[str, str], str, dict[str, Any]], Any]) -> Any:
+    """A copy of the router that finds the routes, and leaves the centres to `download(routes, data_type, options)`."""
+    from obspy.clients.fdsn.header import FDSNNoDataException
+
+    def follow(routes: dict[str, str], data_type: str, **options: Any) -> Any:
+        if not routes or None in routes:  # a router that knows no route says so with 204
+            raise ValueError("the router's reply holds no routes")
+        allowed = router._filter_requests(routes)
+        if not allowed:
+            raise FDSNNoDataException("only providers that are excluded have it")
+        return download(allowed, data_type, options)
+
+    own = copy(router)
+    own._download_parallel = follow
+    return own
 
 
 def _login_handlers(client: Any) -> list[Any]:

@@ -1,43 +1,45 @@
-"""Requests to FDSN services, through ObsPy's clients: retried, split when too large, and accounted for."""
+"""Requests to FDSN services, through ObsPy's clients: retried, split to contain a failure, and accounted for."""
 
 import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, TypeVar
 
-from obspy import Stream, UTCDateTime
+import numpy as np
+from obspy import Inventory, Stream, UTCDateTime
 
-from obspy_dispersion.archive.clients import forget_failures, without_opener
-from obspy_dispersion.archive.failures import UnavailableError, classify
+from obspy_dispersion.archive.clients import centre_of, forget_failures, is_router, rerouted, without_opener
+from obspy_dispersion.archive.failures import UnavailableError, classify, note_failure
 from obspy_dispersion.archive.settings import ServiceSettings
+from obspy_dispersion.archive.spans import Request, by_channel, covered_seconds, gaps, joined
 from obspy_dispersion.core.errors import silenced
 
 logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
+Question = Callable[[Any, list[Any]], Any]  # puts the lines of a bulk request to a client
 SHORTEST_REQUEST = 60.0  # s; a service that finds this too large will not be helped by less (by judgement)
 DEEPEST_SPLIT = 8  # a request's time is halved at most so often, into 256 parts (by judgement)
+PROBES = 6  # a centre is taken to be down when so many stations of a failed batch also fail alone (by judgement)
+PROBES_WHEN_DOWN = 2  # the same, when it has answered nothing since it was last found down (by judgement)
+MOST_ROUNDS = 50  # of asking for the rest of a reply that keeps coming short (by judgement)
+IDLE_ROUNDS = 2  # so many replies running that hold only what came before mean that there is no more (by judgement)
+SMALLEST_RECORD = 128  # bytes; the length of each miniSEED record that ObsPy reads is a multiple of this
 
 
-class Request(NamedTuple):
-    """A line of a bulk request."""
+class Reply(NamedTuple):
+    """The answers that came, and the failure of each id that lacks one for any part of its time."""
 
-    network: str
-    station: str
-    location: str
-    channel: str
-    start: UTCDateTime
-    end: UTCDateTime
+    answers: list[Any]
+    failures: dict[str, UnavailableError]
 
-    @property
-    def id(self) -> str:
-        return ".".join(self[:4])
-
-    def line(self) -> tuple[Any, ...]:
-        return self._replace(location=self.location or "--")[:]
+    def add(self, other: "Reply") -> None:
+        self.answers.extend(other.answers)
+        for name, failure in other.failures.items():
+            note_failure(self.failures, name, failure)
 
 
 @dataclass(frozen=True)
@@ -47,62 +49,171 @@ class Service:
     client: Any
     retries: int = ServiceSettings.retries
     backoff: float = ServiceSettings.backoff
+    # The centres that have answered nothing since they were found down. They are still asked, but not waited for.
+    down: set[str] = field(default_factory=set, compare=False, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (*without_opener(self.client), self.retries, self.backoff)
 
-    def call(self, request: Callable[[], Result]) -> Result:
-        """Rate limits, outages and time-outs are retried. Whatever still fails is an UnavailableError."""
+    @property
+    def _address(self) -> str:
+        return getattr(self.client, "base_url", "")
+
+    def call(self, request: Callable[[], Result], patient: bool = True) -> Result:
+        """Outages and garbled replies are retried, if `patient`. Whatever still fails is an UnavailableError."""
+        retries = self.retries if patient and self._address not in self.down else 0
         attempt = 0
         while True:
             try:
                 forget_failures(self.client)
-                with silenced():  # a routing client warns with whole tracebacks
-                    return request()
+                with silenced():  # ObsPy's readers warn of each bad record
+                    result = request()
             except Exception as error:  # ObsPy lets those of urllib, gzip and its readers through
                 failure = classify(error, self.client)
-            if failure.kind != "outage" or attempt >= self.retries:
+            else:
+                self.down.discard(self._address)
+                return result
+            if not failure.is_fault:
+                self.down.discard(self._address)
+            if failure.kind not in ("outage", "unreadable") or attempt >= retries:
                 raise failure
             wait = self.backoff * 2**attempt
             logger.info("%s; trying again in %g s", failure.reason, wait)
             time.sleep(wait)
             attempt += 1
 
-    def bulk(
-        self, ask: Callable[[list[Any]], Result], requests: Sequence[Request], depth: int = 0
-    ) -> tuple[list[Result], dict[str, UnavailableError]]:
-        """The answers, and the failure of each id that got none. One station's fault does not cost the others."""
+    def ask(self, question: Callable[[Any], Any], patient: bool = True) -> Reply:
+        """One question to the client. Behind a router, some centres may answer while others fail."""
+        failures: dict[str, UnavailableError] = {}
+
+        def from_centres(routes: dict[str, str], data_type: str, options: dict[str, Any]) -> Any:
+            found = Stream() if data_type == "waveform" else Inventory([], source="FDSN routing")
+            for address, lines in sorted(routes.items()):
+                reply = self._from_centre(address, lines, data_type, options)
+                for answer in reply.answers:
+                    found += answer
+                failures.update({name: why for name, why in reply.failures.items() if not why.settled})
+            return found
+
+        client = rerouted(self.client, from_centres) if is_router(self.client) else self.client
         try:
-            return [self.call(lambda: ask([request.line() for request in requests]))], {}
+            answer = self.call(lambda: question(client), patient)
+        except UnavailableError as error:
+            if error.settled and failures:  # a router finds "no data" where its centres failed to list any
+                return Reply([], failures)
+            raise
+        return Reply([answer] if len(answer) else [], failures)
+
+    def _from_centre(self, address: str, lines: str, data_type: str, options: dict[str, Any]) -> Reply:
+        """A router's lines for one centre. ObsPy would send them too, but it swallows every error."""
+        rows = [line.split() for line in lines.splitlines()]
+        requests = [Request._make([*row[:2], row[2].strip("-"), row[3], *map(UTCDateTime, row[4:])]) for row in rows]
+        try:
+            client = self.call(lambda: centre_of(self.client, address))
+        except UnavailableError as error:
+            failure = UnavailableError("refused", f"no login at {address}: {error.reason}")
+            return Reply([], {request.id: failure for request in requests})
+        centre = Service(client, self.retries, self.backoff, self.down)
+        if data_type == "waveform":
+            return centre.bulk(_waveforms, requests)
+        known = {name: value for name, value in options.items() if name in client.services["station"]}
+        return centre.bulk(lambda client, bulk: client.get_stations_bulk(bulk, **known), requests)
+
+    def bulk(self, question: Question, requests: Sequence[Request], patient: bool = True, depth: int = 0) -> Reply:
+        """One station's fault does not cost the others."""
+        try:
+            return self._once(question, requests, patient)
         except UnavailableError as error:
             failure = error
+        parts = _parts(requests)
         first = requests[0]
-        half = len(requests) // 2
-        if half and failure.kind in ("too large", "restricted", "refused"):
-            halves = [self.bulk(ask, part, depth) for part in (requests[:half], requests[half:])]
+        if failure.status == 429:  # more requests are no cure for too many
+            self.down.add(self._address)
+        elif failure.is_fault and len(parts) > 1:
+            return self._isolate(question, parts, failure, patient)
+        elif failure.kind in ("too large", "restricted") and len(parts) > 1:
+            return self._halves(question, parts, patient, depth)
+        elif failure.kind == "too large" and len(requests) > 1:
+            return self._halves(question, [[request] for request in requests], patient, depth)
         elif failure.kind == "too large" and first.end - first.start > SHORTEST_REQUEST and depth < DEEPEST_SPLIT:
             middle = first.start + (first.end - first.start) / 2
-            halves = [self.bulk(ask, [first._replace(end=middle)], depth + 1)]
-            if not any(error.kind == "too large" for error in halves[0][1].values()):
-                halves.append(self.bulk(ask, [first._replace(start=middle)], depth + 1))
-        else:
-            return [], {request.id: failure for request in requests}
-        answers = [answer for part, _ in halves for answer in part]
-        failures = {name: why for _, part in halves for name, why in part.items()}
-        return answers, failures
+            reply = self.bulk(question, [first._replace(end=middle)], patient, depth + 1)
+            lost = [why for why in reply.failures.values() if not why.settled]
+            if not any(why.kind == "too large" for why in lost):
+                reply.add(self.bulk(question, [first._replace(start=middle)], patient and not lost, depth + 1))
+            return reply
+        return Reply([], {request.id: failure for request in requests})
+
+    def _once(self, question: Question, requests: Sequence[Request], patient: bool) -> Reply:
+        """The failures go by the ids of `requests`, which a router may have widened or narrowed."""
+        reply = self.ask(lambda client: question(client, [request.line() for request in requests]), patient)
+        failures = {
+            request.id: failure
+            for name, failure in reply.failures.items()
+            for request in requests
+            if all(map(_codes_meet, name.split("."), request[:4]))
+        }
+        return Reply(reply.answers, failures)
+
+    def _halves(self, question: Question, parts: list[list[Request]], patient: bool, depth: int = 0) -> Reply:
+        reply = Reply([], {})
+        for half in (parts[: len(parts) // 2], parts[len(parts) // 2 :]):
+            if half:
+                reply.add(self.bulk(question, [request for part in half for request in part], patient, depth))
+        return reply
+
+    def _isolate(self, question: Question, parts: list[list[Request]], failure: UnavailableError, probe: bool) -> Reply:
+        """Find the parts that are at fault, with no more waiting: the batch as a whole has had its retries."""
+        if not probe or self._answers_any(question, parts):
+            return self._halves(question, parts, patient=False)
+        if len({part[0][:2] for part in parts}) > 1:  # one station says nothing of its centre
+            self.down.add(self._address)
+        return Reply([], {request.id: failure for part in parts for request in part})
+
+    def _answers_any(self, question: Question, parts: list[list[Request]]) -> bool:
+        """Tries a few from all over the batch, as neighbours tend to fail together, and only a moment of each."""
+        count = PROBES_WHEN_DOWN if self._address in self.down else PROBES
+        for index in np.unique(np.linspace(0, len(parts) - 1, count).round().astype(int)):
+            first = parts[index][0]
+            try:
+                self._once(question, [first._replace(end=min(first.end, first.start + SHORTEST_REQUEST))], False)
+            except UnavailableError as error:
+                if error.is_fault:
+                    continue
+            return True
+        return False
 
     def waveforms(self, requests: Sequence[Request]) -> tuple[Stream, dict[str, UnavailableError]]:
-        """A service leaves out what it lacks without a word, so the rest of a partial answer is asked for once more."""
-        answers, failures = self.bulk(self.client.get_waveforms_bulk, requests) if requests else ([], {})
-        stream = Stream([trace for answer in answers for trace in answer])
-        remainders = [_remainder(item, stream) for item in requests if item.id not in failures]
-        rest = [item for item in remainders if item is not None]
-        answers, again = self.bulk(self.client.get_waveforms_bulk, rest) if rest else ([], {})
-        stream.extend([trace for answer in answers for trace in answer])
-        for item in rest:
-            if not any(fnmatchcase(trace.id, item.id) for trace in stream):
-                failures[item.id] = again.get(item.id, UnavailableError("none", "the data centre's answer left it out"))
-        return _joined(stream), failures
+        """The traces; an unsettled failure for each id that lost anything to one; a settled one where there is none.
+
+        A service leaves out what it lacks without a word, and a reply may be cut short. So the gaps are asked for
+        until the service says that it has no more.
+        """
+        stream = Stream()
+        failures: dict[str, UnavailableError] = {}
+        rest = list(requests)
+        idle = 0
+        doubt: UnavailableError | None = None
+        for _ in range(MOST_ROUNDS):
+            if not rest:
+                break
+            reply = self.bulk(_waveforms, rest)
+            failures |= {name: failure for name, failure in reply.failures.items() if not failure.settled}
+            idle = 0 if _take_new(stream, reply.answers) else idle + 1
+            rest = gaps([request for request in requests if request.id not in failures], stream)
+            if not reply.answers or idle == IDLE_ROUNDS:
+                if any(map(_is_cut, reply.answers)):
+                    doubt = UnavailableError("unreadable", "the data centre's replies were cut short")
+                break
+        else:
+            doubt = UnavailableError("outage", f"the data were still not whole after {MOST_ROUNDS} short replies")
+        if doubt:
+            failures |= {request.id: doubt for request in rest}
+        received = by_channel(stream)
+        for request in requests:
+            if not any(fnmatchcase(seed_id, request.id) for seed_id in received):
+                failures.setdefault(request.id, UnavailableError("none", "the data centre has no data for it"))
+        return joined(stream), failures
 
 
 def _unpickled(client: Any, login: tuple[Any, Any] | None, retries: int, backoff: float) -> Service:
@@ -111,20 +222,34 @@ def _unpickled(client: Any, login: tuple[Any, Any] | None, retries: int, backoff
     return Service(client, retries, backoff)
 
 
-def _joined(stream: Stream) -> Stream:
-    """Joins only what continues or repeats exactly. ObsPy raises if a channel changes its rate or its dtype."""
-    alike: dict[tuple[Any, ...], Stream] = defaultdict(Stream)
-    for trace in stream:
-        alike[trace.id, trace.stats.sampling_rate, trace.data.dtype, trace.stats.calib].append(trace)
-    return Stream([trace for part in alike.values() for trace in part.merge(-1)])
+def _waveforms(client: Any, lines: list[Any]) -> Stream:
+    return client.get_waveforms_bulk(lines)
 
 
-def _remainder(request: Request, stream: Stream) -> Request | None:
-    """What follows the last sample that came, if anything does."""
-    traces = [trace for trace in stream if fnmatchcase(trace.id, request.id)]
-    if not traces:
-        return request
-    last = max(traces, key=lambda trace: trace.stats.endtime).stats
-    return (
-        request._replace(start=last.endtime + last.delta / 2) if last.endtime + 2 * last.delta < request.end else None
-    )
+def _codes_meet(one: str, other: str) -> bool:
+    return fnmatchcase(one, other) or fnmatchcase(other, one)
+
+
+def _parts(requests: Sequence[Request]) -> list[list[Request]]:
+    """The requests by station; or by channel, if all are of one station."""
+    codes = 2 if len({request[:2] for request in requests}) > 1 else 4
+    parts = defaultdict(list)
+    for request in requests:
+        parts[request[:codes]].append(request)
+    return list(parts.values())
+
+
+def _take_new(stream: Stream, answers: list[Stream]) -> bool:
+    """Add the channels of `answers` that fill anything, and say if any did. Whole records may reach into a gap."""
+    known = by_channel(stream)
+    count = len(stream)
+    for seed_id, traces in by_channel(trace for answer in answers for trace in answer).items():
+        earlier = known.get(seed_id, [])
+        if not earlier or covered_seconds(earlier + traces) - covered_seconds(earlier) > traces[0].stats.delta / 2:
+            stream.extend(traces)
+    return len(stream) > count
+
+
+def _is_cut(answer: Stream) -> bool:
+    """ObsPy reads the whole records of a body, and drops the stump of the last one."""
+    return any(trace.stats.get("mseed", {}).get("filesize", 0) % SMALLEST_RECORD for trace in answer)

@@ -11,7 +11,9 @@ from obspy.core.event import Event
 from obspy_dispersion.archive.cache import Cache
 from obspy_dispersion.archive.clients import connect, provider_name
 from obspy_dispersion.archive.download import Service
-from obspy_dispersion.archive.retrieve import list_reasons, retrieve
+from obspy_dispersion.archive.holdings import Download, best_of
+from obspy_dispersion.archive.retrieve import audited, list_reasons, retrieve
+from obspy_dispersion.archive.sensors import priority_of
 from obspy_dispersion.archive.settings import AREA_OPTIONS, SELECTION_OPTIONS, FetchSettings
 from obspy_dispersion.core.errors import DispersionError, OptionError, warn
 from obspy_dispersion.core.public import public
@@ -19,6 +21,7 @@ from obspy_dispersion.core.settings import only
 from obspy_dispersion.ingest.origin import EventLike, excitation_of
 from obspy_dispersion.ingest.path import has_epicentre
 from obspy_dispersion.io.files import PathName
+from obspy_dispersion.results.sensor import Source
 
 
 @public(FetchSettings)
@@ -49,7 +52,8 @@ def fetch(
     """Download waveforms and responses for an event or a time span, ready for `measure`.
 
     Give `network`, `station` or an area. Each station gives one sensor. A request that is too large is split, by
-    station and then by time. What could not be had is warned of.
+    station and then by time. What could not be had is warned of. A cache keeps what came, and asks again next time
+    unless all that it lacks is what the data centre said it does not have.
 
     Parameters
     ----------
@@ -92,24 +96,39 @@ def fetch(
     request["provider"] = provider_name(client)
     request["verticals"] = settings.wave == "rayleigh"
     request["event"] = source and (source.time, source.latitude, source.longitude)
-    cache_entry = None if settings.cache is None else Cache(settings.cache, request)
-    found = cache_entry.load() if cache_entry else None
-    if found is None or not found.final:
-        try:
-            fresh = retrieve(Service(connect(client), settings.retries, settings.backoff), source, settings)
-        except DispersionError:
-            if found is None:
-                raise
-        else:
-            if found is None or len(fresh.missing) <= len(found.missing):
-                found = fresh
-                if cache_entry:
-                    cache_entry.save(found, as_catalog(event))
-    assert found is not None
+    if settings.cache is None:
+        found = _download(client, source, settings)
+    else:
+        found = _through_cache(Cache(settings.cache, request), client, event, source, settings)
     found.stream.missing = found.missing
     if found.missing:
         warn(f"{len(found.missing)} station(s) could not be had in full:" + list_reasons(found.missing))
     return found.stream, found.inventory
+
+
+def _download(client: Any, source: Source | None, settings: FetchSettings) -> Download:
+    return retrieve(Service(connect(client), settings.retries, settings.backoff), source, settings)
+
+
+def _through_cache(cache: Cache, client: Any, event: Any, source: Source | None, settings: FetchSettings) -> Download:
+    old, trusted = cache.load()
+    if old and not trusted:
+        old = audited(old, source, settings)
+        if old.unsettled:
+            warn(f"{cache.folder} is from an earlier release, which could take a failure for final; asking again")
+    if old and not old.unsettled:
+        return old
+    try:
+        found = _download(client, source, settings)
+    except DispersionError as error:
+        if old is None:
+            raise
+        warn(f"{cache.folder} is used as it is, as asking again failed: {error}")
+        return old
+    if old:
+        found = best_of(old, found, priority_of(settings.channel))
+    cache.save(found, as_catalog(event))
+    return found
 
 
 def as_catalog(event: Any) -> Catalog | None:

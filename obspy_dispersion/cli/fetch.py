@@ -6,8 +6,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 import obspy_dispersion as od
-from obspy_dispersion.archive.cache import make_folder, save_survey
 from obspy_dispersion.archive.clients import provider_name
+from obspy_dispersion.archive.output import check_output, save_output
 from obspy_dispersion.archive.settings import AREA_OPTIONS
 from obspy_dispersion.cli.inputs import EXIT_PARTIAL, read_event
 from obspy_dispersion.cli.options import add_shared
@@ -25,6 +25,7 @@ FETCH_FLAGS = (
     *AREA_OPTIONS,
 )
 FETCH_EPILOG = """A login is read from the environment variables FDSN_USER and FDSN_PASSWORD.
+An earlier download in the output folder is replaced whole. Other files there are never deleted or overwritten.
 Exit status: 0 all was had, 3 some stations were not, 1 failure."""
 
 
@@ -56,9 +57,11 @@ def with_login(provider: str) -> str:
 def run(arguments: Namespace) -> int:
     folder = Path(arguments.output)
     event = read_event(arguments.event)
-    make_folder(folder)
+    event_file = Path(arguments.event) if arguments.event else None
+    check_output(folder, event is not None, event_file)
     options = {name: getattr(arguments, name) for name in FETCH_FLAGS}
     stream, inventory = od.fetch(with_login(arguments.client), event, progress=not arguments.quiet, **options)
-    names = save_survey(folder, stream, inventory, event)
-    print(f"Saved {len(names)} channels to {folder}")
+    replaced = save_output(folder, stream, inventory, event, event_file)
+    remark = f", and replaced the earlier download there ({replaced} files)" if replaced else ""
+    print(f"Saved {len({trace.id for trace in stream})} channels to {folder}{remark}")
     return EXIT_PARTIAL if stream.missing else 0
