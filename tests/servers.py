@@ -14,7 +14,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
-from obspy import Inventory, UTCDateTime
+from obspy import Inventory, Stream, UTCDateTime
 from obspy.clients.fdsn import Client
 
 PROGRAMS = Path(sys.executable).parent
@@ -72,7 +72,11 @@ def dataselect(files, folder):
 
 
 class Centre(ThreadingHTTPServer):
-    """`fault(service, lines)` may return an HTTP status, "hang", "cut", or the lines of a request to pass on."""
+    """`waveforms` is a server's URL, or a Stream. `fault(service, lines)` may return an HTTP status, other lines to
+    answer, a body, a status and a body, "hang", "cut" (the connection breaks) or "stump" (half a body, sent whole).
+
+    It is also a router of both kinds, to the centre that `routes` gives for each network.
+    """
 
     daemon_threads = True
     login = False  # ask for one before sending waveforms
@@ -81,6 +85,7 @@ class Centre(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.inventory, self.waveforms, self.catalog = inventory, waveforms, catalog
         self.url, self.requests = f"http://127.0.0.1:{self.server_port}", []
+        self.routes = {network.code: self.url for network in inventory}
         self.fault = lambda service, lines: None
         threading.Thread(target=self.serve_forever, kwargs={"poll_interval": 0.02}, daemon=True).start()
 
@@ -92,9 +97,9 @@ class Centre(ThreadingHTTPServer):
         super().__exit__(*details)
 
 
-def document(content, format):
+def document(content, format, **options):
     buffer = io.BytesIO()
-    content.write(buffer, format=format)
+    content.write(buffer, format=format, **options)
     return buffer.getvalue()
 
 
@@ -114,10 +119,14 @@ class Handler(BaseHTTPRequestHandler):
         fault = self.server.fault(service, lines)
         if isinstance(fault, int):
             return self.answer(fault, b"" if fault == 204 else b"injected")
+        if isinstance(fault, bytes | tuple):
+            return self.answer(*(fault if isinstance(fault, tuple) else (200, fault)))
         if fault == "hang":
             return time.sleep(1.5)
         lines = fault if isinstance(fault, list) else lines
-        content = getattr(self, service)(dict(parse_qsl(address.query)), lines)
+        options = dict(line.split("=") for line in body.splitlines() if "=" in line)
+        content = getattr(self, service)(dict(parse_qsl(address.query)) | options, lines)
+        content = content[: len(content) // 2 + 1] if fault == "stump" else content
         return self.answer(200 if content else 204, content, cut=fault == "cut")
 
     do_POST = do_GET
@@ -133,7 +142,25 @@ class Handler(BaseHTTPRequestHandler):
     def event(self, query, lines):
         return document(self.server.catalog, "QUAKEML")
 
+    def routing(self, query, lines):
+        text = []
+        for network, url in self.server.routes.items():
+            own = [f"{network} {line.split(None, 1)[1]}" for line in lines if line.split()[0] in (network, "*")]
+            if own and "service" in query:
+                text += [f"{url}/fdsnws/{query['service']}/1/query", *own]
+            elif own:
+                text += [f"{name.upper()}SERVICE={url}/fdsnws/{name}/1/" for name in ("station", "dataselect")] + own
+        return "\n".join(text).encode()
+
     def dataselect(self, query, lines):
+        if isinstance(self.server.waveforms, Stream):
+            found = Stream()
+            for *codes, start, end in map(str.split, lines):
+                held = self.server.waveforms.select(id=".".join(codes).replace("--", ""))
+                for trace in held:
+                    found += trace.slice(UTCDateTime(start), UTCDateTime(end), nearest_sample=False)
+            found.traces = [trace for trace in found if len(trace)]
+            return document(found, "MSEED", reclen=256) if found else b""
         request = urllib.request.Request(
             f"{self.server.waveforms}/fdsnws/dataselect/1/query", "\n".join(lines).encode()
         )

@@ -49,19 +49,16 @@ class Service:
     client: Any
     retries: int = ServiceSettings.retries
     backoff: float = ServiceSettings.backoff
-    # The centres that have answered nothing since they were found down. They are still asked, but not waited for.
+    # The services that have answered nothing since they were found down. They are still asked, but not waited for.
     down: set[str] = field(default_factory=set, compare=False, repr=False)
+    name: str = ""  # in `down`, which a router shares with the services of its centres
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (*without_opener(self.client), self.retries, self.backoff)
 
-    @property
-    def _address(self) -> str:
-        return getattr(self.client, "base_url", "")
-
     def call(self, request: Callable[[], Result], patient: bool = True) -> Result:
         """Outages and garbled replies are retried, if `patient`. Whatever still fails is an UnavailableError."""
-        retries = self.retries if patient and self._address not in self.down else 0
+        retries = self.retries if patient and self.name not in self.down else 0
         attempt = 0
         while True:
             try:
@@ -71,10 +68,10 @@ class Service:
             except Exception as error:  # ObsPy lets those of urllib, gzip and its readers through
                 failure = classify(error, self.client)
             else:
-                self.down.discard(self._address)
+                self.down.discard(self.name)
                 return result
             if not failure.is_fault:
-                self.down.discard(self._address)
+                self.down.discard(self.name)
             if failure.kind not in ("outage", "unreadable") or attempt >= retries:
                 raise failure
             wait = self.backoff * 2**attempt
@@ -113,7 +110,7 @@ class Service:
         except UnavailableError as error:
             failure = UnavailableError("refused", f"no login at {address}: {error.reason}")
             return Reply([], {request.id: failure for request in requests})
-        centre = Service(client, self.retries, self.backoff, self.down)
+        centre = Service(client, self.retries, self.backoff, self.down, f"{address} {data_type}")
         if data_type == "waveform":
             return centre.bulk(_waveforms, requests)
         known = {name: value for name, value in options.items() if name in client.services["station"]}
@@ -128,9 +125,9 @@ class Service:
         parts = _parts(requests)
         first = requests[0]
         if failure.status == 429:  # more requests are no cure for too many
-            self.down.add(self._address)
+            self.down.add(self.name)
         elif failure.is_fault and len(parts) > 1:
-            return self._isolate(question, parts, failure, patient)
+            return self._isolate(question, parts, failure) if patient else self._halves(question, parts, False)
         elif failure.kind in ("too large", "restricted") and len(parts) > 1:
             return self._halves(question, parts, patient, depth)
         elif failure.kind == "too large" and len(requests) > 1:
@@ -162,26 +159,26 @@ class Service:
                 reply.add(self.bulk(question, [request for part in half for request in part], patient, depth))
         return reply
 
-    def _isolate(self, question: Question, parts: list[list[Request]], failure: UnavailableError, probe: bool) -> Reply:
-        """Find the parts that are at fault, with no more waiting: the batch as a whole has had its retries."""
-        if not probe or self._answers_any(question, parts):
-            return self._halves(question, parts, patient=False)
-        if len({part[0][:2] for part in parts}) > 1:  # one station says nothing of its centre
-            self.down.add(self._address)
-        return Reply([], {request.id: failure for part in parts for request in part})
+    def _isolate(self, question: Question, parts: list[list[Request]], failure: UnavailableError) -> Reply:
+        """Find the parts that are at fault, with no more waiting: the batch as a whole has had its retries.
 
-    def _answers_any(self, question: Question, parts: list[list[Request]]) -> bool:
-        """Tries a few from all over the batch, as neighbours tend to fail together, and only a moment of each."""
-        count = PROBES_WHEN_DOWN if self._address in self.down else PROBES
-        for index in np.unique(np.linspace(0, len(parts) - 1, count).round().astype(int)):
-            first = parts[index][0]
+        A few are first tried alone, from all over the batch, as neighbours tend to fail together.
+        """
+        reply = Reply([], {})
+        rest = dict(enumerate(parts))
+        count = PROBES_WHEN_DOWN if self.name in self.down else PROBES
+        for index in dict.fromkeys(np.linspace(0, len(parts) - 1, count).round().astype(int).tolist()):
             try:
-                self._once(question, [first._replace(end=min(first.end, first.start + SHORTEST_REQUEST))], False)
+                reply.add(self._once(question, parts[index], patient=False))
+                del rest[index]
             except UnavailableError as error:
                 if error.is_fault:
                     continue
-            return True
-        return False
+            reply.add(self._halves(question, list(rest.values()), patient=False))
+            return reply
+        if len({part[0][:2] for part in parts}) > 1:  # one station says nothing of its centre
+            self.down.add(self.name)
+        return Reply([], {request.id: failure for part in parts for request in part})
 
     def waveforms(self, requests: Sequence[Request]) -> tuple[Stream, dict[str, UnavailableError]]:
         """The traces; an unsettled failure for each id that lost anything to one; a settled one where there is none.

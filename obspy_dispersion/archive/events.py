@@ -79,7 +79,8 @@ def measure_events(client: Any, catalog: Iterable[Event | Origin], *, method: st
         curve = _event_curve(curves, method)
         used = {station_of(sensor.id) for sensor in curve.stations}
         unavailable = {name: reason for name, reason in stream.missing.items() if name not in used}
-        return [replace(curve, rejected={**unavailable, **curve.rejected})]
+        partial = [f"{name} is used, but not whole: {why}" for name, why in stream.missing.items() if name in used]
+        return [replace(curve, rejected={**unavailable, **curve.rejected}, notes=(*curve.notes, *partial))]
 
     results = [attempt(measure_event, event) for event in with_progress(events, "events", progress)]
     sources = [_source_of(event) for event in events]

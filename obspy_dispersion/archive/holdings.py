@@ -1,13 +1,14 @@
-"""What a download holds, and the better of two downloads of one request, station by station."""
+"""What a download holds, and the better of two downloads of one request, channel by channel."""
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
+from string import ascii_uppercase, digits
 from typing import Any, NamedTuple
 
 from obspy import Inventory, Stream, Trace
 from obspy.core.inventory import Network, Station
 
-from obspy_dispersion.archive.spans import covered_seconds
+from obspy_dispersion.archive.spans import by_channel, covered_seconds
 from obspy_dispersion.results.sensor import station_of
 
 
@@ -37,11 +38,11 @@ def with_response(inventory: Inventory) -> set[str]:
     }
 
 
-def gather(stations: list[tuple[str, Station]], source: str) -> Inventory:
-    """An inventory of these stations, each with its network's code. Parts of one epoch of a station are joined."""
+def gather(parts: list[Inventory], source: str) -> Inventory:
+    """One inventory, in which each epoch of a station is there once."""
     networks: dict[str, Network] = {}
     epochs: dict[tuple[str, str, str], Station] = {}
-    for code, station in sorted(stations, key=lambda item: (item[0], item[1].code)):
+    for code, station in ((network.code, station) for part in parts for network in part for station in network):
         known = epochs.setdefault((code, station.code, str(station.start_date)), station)
         if known is station:
             networks.setdefault(code, Network(code)).stations.append(station)
@@ -51,39 +52,49 @@ def gather(stations: list[tuple[str, Station]], source: str) -> Inventory:
 
 
 def best_of(old: Download, new: Download, priority: Sequence[str]) -> Download:
-    """A station keeps its old data only where they are better. Its reason and its standing go with its data."""
+    """Old data stay only where they are better. A station's reason and standing come from its better download."""
     old_faults, new_faults = _shortcomings(old, priority), _shortcomings(new, priority)
     kept = {name for name, faults in old_faults.items() if name not in new_faults or faults < new_faults[name]}
-    traces: list[Trace] = []
-    stations: list[tuple[str, Station]] = []
+    sensors = {name: (old_faults if name in kept else new_faults)[name][0] for name in old_faults | new_faults}
+    channels: dict[str, list[Trace]] = {}
+    metadata: dict[str, Inventory] = {}
+    described: set[str] = set()
     missing: dict[str, str] = {}
     unsettled: set[str] = set()
-    for part, is_old in ((old, True), (new, False)):
-        traces += [trace for trace in part.stream if (station_of(trace.id) in kept) == is_old]
-        stations += [
-            (network.code, station)
-            for network in part.inventory
-            for station in network
-            if (f"{network.code}.{station.code}" in kept) == is_old
-        ]
+    for part, is_old in ((new, False), (old, True)):
+        usable = with_response(part.inventory)
+        for seed_id, traces in by_channel(part.stream).items():
+            if _rank(traces[0], priority) != sensors[station_of(seed_id)]:
+                continue
+            if seed_id not in channels or covered_seconds(traces) > covered_seconds(channels[seed_id]):
+                channels[seed_id] = traces
+            if seed_id not in metadata or (seed_id in usable and seed_id not in described):
+                metadata[seed_id] = part.inventory.select(*seed_id.split("."))
+        described |= usable
         missing |= {name: reason for name, reason in part.missing.items() if (name in kept) == is_old}
         unsettled |= {name for name in part.unsettled if (name in kept) == is_old}
-    inventory = gather(stations, new.inventory.source)
-    return Download(Stream(traces).sort(), inventory, dict(sorted(missing.items())), frozenset(unsettled))
+    stream = Stream([trace for traces in channels.values() for trace in traces])
+    inventory = gather([metadata[seed_id] for seed_id in sorted(metadata)], new.inventory.source)
+    return Download(stream.sort(), inventory, dict(sorted(missing.items())), frozenset(unsettled))
+
+
+def _rank(trace: Trace, priority: Sequence[str]) -> tuple[int, str, str]:
+    """The same for all channels of a sensor, and less for the one that is preferred."""
+    stem = trace.stats.channel[:-1]
+    places = [place for place, pattern in enumerate(priority) if _may_match(stem, pattern)]
+    return min(places, default=len(priority)), trace.stats.location, stem
+
+
+def _may_match(stem: str, pattern: str) -> bool:
+    return any(fnmatchcase(stem + letter, pattern) for letter in ascii_uppercase + digits)
 
 
 def _shortcomings(download: Download, priority: Sequence[str]) -> dict[str, tuple[Any, ...]]:
     """For each station with data, a key that is less for the better: by sensor, usable time, time and standing."""
-
-    def rank(trace: Trace) -> tuple[int, str, str]:
-        code = trace.stats.channel
-        place = next((place for place, pattern in enumerate(priority) if fnmatchcase(code, pattern)), len(priority))
-        return place, trace.stats.location, code[:-1]
-
     usable = with_response(download.inventory)
     return {
         name: (
-            min(map(rank, traces)),
+            min(_rank(trace, priority) for trace in traces),
             -covered_seconds(trace for trace in traces if trace.id in usable),
             -covered_seconds(traces),
             name in download.unsettled,

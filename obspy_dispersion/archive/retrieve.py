@@ -197,7 +197,7 @@ def _responses(
         failed |= {name: failure for name, failure in reply.failures.items() if not failure.settled}
         rest = [item for item in rest if item.id not in came and item.id not in failed] if reply.answers else []
         idle = 0 if came else idle + 1
-    stations = []
+    parts = []
     for request in requests:
         span = {"starttime": request.start, "endtime": request.end}
         part = answers.get(request.id, listed).select(*request[:4], **span)
@@ -207,5 +207,5 @@ def _responses(
                 failures, station_of(request.id), UnavailableError(reason.kind, f"no response: {reason.reason}")
             )
             part = listed.select(*request[:4], **span)
-        stations += [(network.code, station) for network in part for station in network]
-    return gather(stations, listed.source)
+        parts.append(part)
+    return gather(parts, listed.source)

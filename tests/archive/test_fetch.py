@@ -245,11 +245,14 @@ def test_the_guides_script_matches_the_files_on_el_salvador(data, tmp_path):
     assert_same(names["curves"][0], od.measure(stream, inventory, fmin=1 / 100)[0], 0.003)
 
 
-def test_a_cache_of_version_1_still_opens(centre, monkeypatch):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_cache_of_each_version_still_opens(centre, monkeypatch, recwarn, version):
     monkeypatch.setattr("obspy_dispersion.archive.fetch.provider_name", lambda client: "http://127.0.0.1")
-    cache = shutil.copytree(Path(__file__).parents[1] / "samples/cache_v1", "cache")
+    cache = shutil.copytree(Path(__file__).parents[1] / f"samples/cache_v{version}", "cache")
+    centre.fault = lambda service, lines: 503
     stream, inventory = od.fetch(centre.url, starttime=EVENT.time, endtime=EVENT.time + 20, cache=cache, **QUICK)
-    assert not centre.requests
+    # What version 1 calls "no data" may be a closed channel.
+    assert bool(centre.requests) == any("earlier release" in str(item.message) for item in recwarn) == (version == 1)
     assert [trace.id for trace in stream] == inventory.get_contents()["channels"] == ["XX.S00..HHZ"]
     assert stream[0].data.tolist() == list(range(20))
     assert stream.missing == {"XX.S01": "no data"}
