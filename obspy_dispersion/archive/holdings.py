@@ -73,6 +73,8 @@ def best_of(old: Download, new: Download, priority: Sequence[str]) -> Download:
         described |= usable
         missing |= {name: reason for name, reason in part.missing.items() if (name in kept) == is_old}
         unsettled |= {name for name in part.unsettled if (name in kept) == is_old}
+    # Old data that were only provisional had no reason of their own, and still lack what this run lost.
+    missing = {name: reason for name, reason in new.missing.items() if name in unsettled} | missing
     stream = Stream([trace for traces in channels.values() for trace in traces])
     inventory = gather([metadata[seed_id] for seed_id in sorted(metadata)], new.inventory.source)
     return Download(stream.sort(), inventory, dict(sorted(missing.items())), frozenset(unsettled))

@@ -33,6 +33,8 @@ def retrieve(service: Service, source: Source | None, settings: FetchSettings) -
     """All that the data centre has of the stations and the time that are asked for."""
     listed, failures = _stations(service, source, settings)
     start, end = _window(listed, source, settings)
+    # Recent data may yet arrive, and an event's window may grow with the stations that could not be listed.
+    provisional = end > UTCDateTime() - LATENCY or (source is not None and bool(failures))
     sensors = ranked_sensors(listed, start, end, priority_of(settings.channel), settings.wave == "rayleigh")
     names = list(sensors)
     batches = [names[first : first + STATIONS_AT_ONCE] for first in range(0, len(names), STATIONS_AT_ONCE)]
@@ -58,7 +60,7 @@ def retrieve(service: Service, source: Source | None, settings: FetchSettings) -
             reason = f"{seed_id} covers only {share:.0%} of the time asked for"
             note_failure(failures, station_of(seed_id), UnavailableError("none", reason))
     unsettled = {name for name, failure in failures.items() if not failure.settled}
-    unsettled.update(names if end > UTCDateTime() - LATENCY else in_doubt)
+    unsettled.update(in_doubt, names if provisional else ())
     missing = {name: failures[name].reason for name in sorted(failures)}
     return Download(stream.sort(), inventory, missing, frozenset(unsettled))
 

@@ -214,6 +214,19 @@ def test_one_bad_event_does_not_stop_the_rest(centre):
     assert_matches(curves[0], crust, (1 / 80, 1 / 16), error=0.002)
 
 
+def test_an_events_curve_notes_a_station_that_is_not_whole(centre):
+    def fault(service, lines):
+        if service == "dataselect" and len(centre.requests) == 2:
+            end = (EVENT.time + 2800).isoformat()
+            return [f"{line.rsplit(None, 1)[0]} {end}" if "S01" in line else line for line in lines]
+        return 503 if service == "dataselect" and any("S01" in line for line in lines) else None
+
+    centre.fault = fault
+    with pytest.warns(od.DispersionWarning, match="S01"):
+        curve = od.measure_events(centre.client(), [EVENT], fmin=1 / 80, **QUICK)[1]
+    assert any("XX.S01" in note and "503" in note for note in curve.notes)
+
+
 def test_the_command(centre, capsys):
     Catalog([Event(origins=[EVENT])]).write("event.xml", format="QUAKEML")
     command = ["fetch", centre.url, "--event", "event.xml", "--network", "XX", "--output", "got", "--retries", "0"]

@@ -177,6 +177,22 @@ def test_one_of_a_routers_centres_fails(centre, router, service, status):
         assert_whole(fetch(router, cache="cache"), centre, other)
 
 
+def test_a_routers_login_reaches_its_centre(centre):
+    centre.login, address = True, f"{centre.url}/fdsnws/routing/1"
+    with pytest.raises(od.DispersionError, match="restricted"):
+        fetch(EIDAWSRoutingClient(address))
+    credentials = {centre.url: {"user": "ann", "password": "s3cret"}}
+    assert_whole(fetch(EIDAWSRoutingClient(address, credentials=credentials)), centre)
+
+
+def test_recent_data_that_cannot_be_brought_up_to_date_are_reported(centre, monkeypatch):
+    monkeypatch.setattr("obspy_dispersion.archive.retrieve.LATENCY", 1e10)
+    fetch(centre, cache="cache")
+    script(centre, "dataselect", then=refusing("S01", 500))
+    stream, _ = fetch(centre, cache="cache")
+    assert (samples(stream), list(stream.missing)) == (samples(centre.waveforms), ["XX.S01"])
+
+
 def test_a_web_page_from_a_router_is_a_failure(centre, router):
     script(centre, "routing", then=PAGE)
     with pytest.raises(od.DispersionError, match="Try again later"):
