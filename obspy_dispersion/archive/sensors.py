@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 
 from obspy import Inventory, UTCDateTime
 
-from obspy_dispersion.archive.download import Request
+from obspy_dispersion.archive.bulk import Request
 from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.ingest.codes import component_letter
 

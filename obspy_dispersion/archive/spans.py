@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from obspy import Inventory, Stream, Trace, UTCDateTime
 
-from obspy_dispersion.archive.download import Request
+from obspy_dispersion.archive.bulk import Request
 from obspy_dispersion.ingest.segments import NS
 from obspy_dispersion.numerics.robust import runs
 

@@ -214,6 +214,19 @@ def test_one_bad_event_does_not_stop_the_rest(centre):
     assert_matches(curves[0], crust, (1 / 80, 1 / 16), error=0.002)
 
 
+def test_an_events_curve_notes_a_station_that_is_not_whole(centre):
+    def fault(service, lines):
+        if service == "dataselect" and len(centre.requests) == 2:
+            end = (EVENT.time + 2800).isoformat()
+            return [f"{line.rsplit(None, 1)[0]} {end}" if "S01" in line else line for line in lines]
+        return 503 if service == "dataselect" and any("S01" in line for line in lines) else None
+
+    centre.fault = fault
+    with pytest.warns(od.DispersionWarning, match="S01"):
+        curve = od.measure_events(centre.client(), [EVENT], fmin=1 / 80, **QUICK)[1]
+    assert any("XX.S01" in note and "503" in note for note in curve.notes)
+
+
 def test_the_command(centre, capsys):
     Catalog([Event(origins=[EVENT])]).write("event.xml", format="QUAKEML")
     command = ["fetch", centre.url, "--event", "event.xml", "--network", "XX", "--output", "got", "--retries", "0"]
@@ -245,11 +258,14 @@ def test_the_guides_script_matches_the_files_on_el_salvador(data, tmp_path):
     assert_same(names["curves"][0], od.measure(stream, inventory, fmin=1 / 100)[0], 0.003)
 
 
-def test_a_cache_of_version_1_still_opens(centre, monkeypatch):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_cache_of_each_version_still_opens(centre, monkeypatch, recwarn, version):
     monkeypatch.setattr("obspy_dispersion.archive.fetch.provider_name", lambda client: "http://127.0.0.1")
-    cache = shutil.copytree(Path(__file__).parents[1] / "samples/cache_v1", "cache")
+    cache = shutil.copytree(Path(__file__).parents[1] / f"samples/cache_v{version}", "cache")
+    centre.fault = lambda service, lines: 503
     stream, inventory = od.fetch(centre.url, starttime=EVENT.time, endtime=EVENT.time + 20, cache=cache, **QUICK)
-    assert not centre.requests
+    # What version 1 calls "no data" may be a closed channel.
+    assert bool(centre.requests) == any("earlier release" in str(item.message) for item in recwarn) == (version == 1)
     assert [trace.id for trace in stream] == inventory.get_contents()["channels"] == ["XX.S00..HHZ"]
     assert stream[0].data.tolist() == list(range(20))
     assert stream.missing == {"XX.S01": "no data"}
