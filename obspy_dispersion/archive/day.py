@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from obspy import Inventory, Stream, UTCDateTime
 
-from obspy_dispersion.archive.download import Request, Service
+from obspy_dispersion.archive.bulk import Request
+from obspy_dispersion.archive.download import Service
 from obspy_dispersion.archive.reading import Reading, read_stations
 from obspy_dispersion.archive.spans import Span, seconds_in
 from obspy_dispersion.core.errors import DispersionError

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from obspy import Stream, UTCDateTime
 
+from obspy_dispersion.archive.bulk import Request
 from obspy_dispersion.archive.clients import describe_failure, is_web_client
-from obspy_dispersion.archive.download import Request, Service
+from obspy_dispersion.archive.download import Service
 from obspy_dispersion.archive.failures import UnavailableError
 from obspy_dispersion.archive.spans import Span, lacking, seconds_in
 from obspy_dispersion.core.errors import silenced

@@ -28,7 +28,8 @@ from small_centre import (
 )
 
 import obspy_dispersion as od
-from obspy_dispersion.archive.download import Request, Service
+from obspy_dispersion.archive.bulk import Request
+from obspy_dispersion.archive.download import Service
 from obspy_dispersion.synthetic import origin
 
 FAILURES = [503, 408, 400, 403, "cut", pytest.param(b"", id="empty"), pytest.param(PAGE, id="page"), (404, PAGE)]
