@@ -18,7 +18,7 @@ from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.io.files import MEGABYTE, PathName, name_of, read_bytes
 from obspy_dispersion.io.text import decode
 from obspy_dispersion.results.diagnostics import Diagnostics
-from obspy_dispersion.results.fits import ArrayFit, BeamFit, PairFit, RingFit
+from obspy_dispersion.results.fits import ArrayFit, BeamFit, PairFit, RingFit, SpreadFit
 from obspy_dispersion.results.sensor import Sensor, Source
 
 DOCUMENT_LIMIT = 2048 * MEGABYTE  # a larger file is refused unread (by judgement)
@@ -26,7 +26,7 @@ DEEPEST_NESTING = 32  # far above what a result needs, and far below Python's li
 # In ns: the years 1 to 9999, which Python's datetime can hold.
 TIMES = range(UTCDateTime(1, 1, 1).ns, UTCDateTime(9999, 12, 31, 23, 59, 59).ns + 1)
 RECORDS: dict[str, type] = {"Sensor": Sensor, "Source": Source}
-FITS: dict[str, type] = {"PairFit": PairFit, "RingFit": RingFit, "BeamFit": BeamFit}
+FITS: dict[str, type] = {fit.__name__: fit for fit in (PairFit, RingFit, BeamFit, SpreadFit)}
 
 
 def numbers(array: Any) -> list[Any]:

@@ -86,6 +86,18 @@ class BeamFit(ArrayFit):
         return super()._shapes() | own | {"xy": (np.size(self.xy) // 2, 2)}
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SpreadFit(ArrayFit):
+    """The peak of one source's phase-shift image: `numerics.spread.phase_shift` of its traces' unit spectra."""
+
+    offset: Array  # (trace,) m from the source
+    trace_weight: Array  # (frequency, trace); each row sums to one
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        traces = np.size(self.offset)
+        return super()._shapes() | {"offset": (traces,), "trace_weight": (np.size(self.frequency), traces)}
+
+
 def pair_geometry(xy: Array) -> tuple[Array, Array]:
     """Distance and azimuth (radians) of every pair, in the order of their upper triangle."""
     first, second = np.triu_indices(len(xy), 1)
