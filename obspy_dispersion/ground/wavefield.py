@@ -26,12 +26,35 @@ def _damping(quality: float) -> complex:
     return 1 + 0.5j / quality
 
 
-def flexibility(layers: Array, omega: Array, wavenumber: Array, term: str, quality: float = QUALITY) -> Array:
-    """One term of F, the surface's displacement per unit force on unit area, in m/Pa, at each point (ω, k)."""
-    minors = kernel().surface_minors(layers, omega, wavenumber, _damping(quality), term == "yy")
-    place, sign = MINORS[term]
-    stress_unit = 1000 * (omega / wavenumber) ** 2  # the kernel's: c² times 1 g/cm³
-    return sign * minors[:, place] / minors[:, 2] / (wavenumber * stress_unit)
+class Flexibility:
+    """Some `terms` of F, the surface's displacement per unit force on unit area, at each point (ω, k).
+
+    `values` is (point, term), in m/Pa. "yy" goes alone, as SH waves have a kernel of their own.
+    """
+
+    def __init__(
+        self, layers: Array, omega: Array, wavenumber: Array, terms: tuple[str, ...], quality: float = QUALITY
+    ) -> None:
+        self._points = layers, omega, wavenumber
+        self._options = _damping(quality), terms == ("yy",)
+        self._minors = kernel().surface_minors(*self._points, *self._options)
+        self._places, signs = np.array([MINORS[term] for term in terms]).T
+        stress_unit = 1000 * (omega / wavenumber) ** 2  # the kernel's: c² times 1 g/cm³
+        self._factors = signs / (self._minors[:, 2] * wavenumber * stress_unit)[:, None]
+        self.values = self._minors[:, self._places] * self._factors
+
+    def chain(self, weights: Array, rows: Array, count: int, kept: Array | slice = slice(None)) -> Array:
+        """The derivatives of Σ `weights` · `values` by the logarithm of each entry of the layers, as (row, 4, layer).
+
+        Each point that is `kept` adds to its one of `rows`, of which there are `count`.
+        """
+        layers, omega, wavenumber = self._points
+        on_minors = np.zeros((len(weights[kept]), 5), complex)
+        on_minors[:, self._places] = weights[kept] * self._factors[kept]
+        on_minors[:, 2] = -np.sum(weights[kept] * self.values[kept], axis=1) / self._minors[kept, 2]
+        points = layers, omega[kept], wavenumber[kept]
+        terms = kernel().minor_gradients(*points, *self._options, on_minors, rows[kept], False)
+        return np.concatenate([terms, np.zeros((count - len(terms), *layers.shape))])
 
 
 def wavenumber_grid(lowest: float, highest: float) -> Array:
@@ -71,43 +94,35 @@ class NoiseSpectrum:
         self, layers: Array, frequency: Array, wavenumber: Array, motion: str, weight: Array | float = 1.0
     ) -> None:
         self.wavenumber = wavenumber
-        self._layers = layers
-        self._love = motion == "transverse"
-        self._places = [MINORS[term][0] for term in MOTIONS[motion]]
         omega = 2 * np.pi * frequency
         velocity = omega[:, None] / wavenumber
         slowest, fastest = velocity_range(layers[1])
         weight = weight * ((velocity >= slowest) & (velocity <= fastest))
-        self._rows, self._columns = np.nonzero(weight)
-        self._omega = omega[self._rows]
-        self._wavenumber = wavenumber[self._columns]
-        self._minors = kernel().surface_minors(layers, self._omega, self._wavenumber, _damping(QUALITY), self._love)
+        self._rows, self._columns = rows, columns = np.nonzero(weight)
+        self._flexibility = Flexibility(layers, omega[rows], wavenumber[columns], MOTIONS[motion])
         # Damping also gives a phase to the ground's static yield, which does not travel. This takes it out.
-        self._divisor = self._minors[:, 2:3] / _damping(QUALITY) ** 2
-        self._ratios = self._minors[:, self._places] / self._divisor
-        # F is the ratio times k / ω², and each frequency is scaled on its own.
-        factor = weight[self._rows, self._columns] * self._wavenumber**4
+        self._terms = self._flexibility.values * _damping(QUALITY) ** 2
+        factor = weight[rows, columns] * wavenumber[columns] ** 2
         power = np.zeros(velocity.shape)
-        power[self._rows, self._columns] = factor * np.sum(self._ratios.imag**2, axis=1)
+        power[rows, columns] = factor * np.sum(self._terms.imag**2, axis=1)
         self.total = np.maximum(power.sum(axis=1), 1e-300)
-        self._factor = factor / self.total[self._rows]
+        self._factor = factor / self.total[rows]
         self.power = power / self.total[:, None]
 
     def chain(self, gradient: Array) -> Array:
         """From the `gradient` of one number for each frequency by `power`, to that by the logarithm of each entry of
         the layers, as (frequency, 4, layer)."""
-        gradient = gradient - np.sum(gradient * self.power, axis=1, keepdims=True)  # the row's sum stays one
+        return self._chain(gradient - np.sum(gradient * self.power, axis=1, keepdims=True))  # a row's sum stays one
+
+    def total_by_layers(self) -> Array:
+        """The same derivatives of ln `total`."""
+        return self._chain(np.ones(self.power.shape))
+
+    def _chain(self, gradient: Array) -> Array:
         outer = gradient[self._rows, self._columns] * self._factor
-        # The derivative of a peak falls off more slowly than the peak, so both parts of the ratio count here.
+        # The derivative of a peak falls off more slowly than the peak, so both parts of F count here.
         effect = np.zeros(gradient.shape)
-        effect[self._rows, self._columns] = np.abs(outer) * np.sum(np.abs(self._ratios.imag * self._ratios), axis=1)
+        effect[self._rows, self._columns] = np.abs(outer) * np.sum(np.abs(self._terms.imag * self._terms), axis=1)
         kept = (effect > NEGLIGIBLE_EFFECT * effect.max(axis=1, keepdims=True))[self._rows, self._columns]
-        ratios = self._ratios[kept]
-        weights = np.zeros((len(ratios), 5), complex)
-        weights[:, self._places] = 2 * outer[kept, None] * ratios.imag / self._divisor[kept]
-        weights[:, 2] = -np.sum(weights * self._minors[kept], axis=1) / self._minors[kept, 2]
-        points = self._omega[kept], self._wavenumber[kept]
-        terms = kernel().minor_gradients(
-            self._layers, *points, _damping(QUALITY), self._love, weights, self._rows[kept], False
-        )
-        return np.concatenate([terms.imag, np.zeros((len(gradient) - len(terms), *self._layers.shape))])
+        weights = 2 * outer[:, None] * self._terms.imag * _damping(QUALITY) ** 2
+        return self._flexibility.chain(weights, self._rows, len(gradient), kept).imag

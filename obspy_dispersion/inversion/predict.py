@@ -12,7 +12,7 @@ from obspy_dispersion.core.public import public
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.ground.modes import forward, land_layers
 from obspy_dispersion.ground.wavefield import velocity_range
-from obspy_dispersion.inversion.survey import ArraySurvey
+from obspy_dispersion.inversion.survey import Survey
 from obspy_dispersion.results.curve import NO_LAYOUT, DispersionCurve, fits_of
 from obspy_dispersion.results.flags import Flag, flag_where
 from obspy_dispersion.results.model import VelocityModel
@@ -88,5 +88,5 @@ def predicted_velocity(model: VelocityModel, observed: DispersionCurve) -> Array
     fits = fits_of(observed)
     if not fits:
         raise DispersionError(f"this effective curve cannot be predicted, as {NO_LAYOUT}")
-    survey = ArraySurvey(replace(observed, fits=fits), *velocity_range(layers[1]))
-    return np.exp(survey.read([layers], [np.zeros(len(observed))])[0].log_velocity)
+    survey = Survey(replace(observed, fits=fits), *velocity_range(layers[1]))
+    return np.exp(survey.read([layers], [np.zeros(len(observed))])[0].value)

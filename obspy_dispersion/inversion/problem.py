@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -11,8 +10,9 @@ from scipy.linalg import block_diag
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ground.modes import Mode
 from obspy_dispersion.inversion.likelihood import CORRELATION_LENGTH, whitening
+from obspy_dispersion.inversion.reading import Reading
 from obspy_dispersion.inversion.space import Space
-from obspy_dispersion.inversion.survey import ArraySurvey
+from obspy_dispersion.inversion.survey import Survey
 from obspy_dispersion.inversion.target import Target
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.results.curve import DispersionCurve
@@ -29,24 +29,16 @@ FEWEST_THINNED = 24  # a curve with fewer points is fitted whole (by judgement)
 UNKNOWN_STEP = 1e-6  # of the finite differences of the layers and the prior, which are smooth and cheap
 
 
-class Prediction(NamedTuple):
-    """Of one part on one model."""
-
-    residual: Array  # in ln c
-    by_layers: Callable[[], Array]  # (frequency, 4, layer), by their logarithms
-    by_tilt: Callable[[], Array]  # (frequency, knot)
-
-
 class ModalPart:
     knots = 0
 
     def __init__(self, curve: DispersionCurve) -> None:
         self.curve = curve
 
-    def predict(self, models: Array, tilts: Array, thorough: bool) -> list[Prediction]:
+    def predict(self, models: Array, tilts: Array, thorough: bool) -> list[Reading]:
         return [self._predict(layers, thorough) for layers in models]
 
-    def _predict(self, layers: Array, thorough: bool) -> Prediction:
+    def _predict(self, layers: Array, thorough: bool) -> Reading:
         curve = self.curve
         mode = Mode(layers, curve.frequency, curve.wave, curve.kind, curve.mode, thorough=thorough)
         error = curve.sigma / curve.velocity
@@ -61,7 +53,7 @@ class ModalPart:
             return gradients
 
         residual = np.where(lacking, past_cut_off, np.log(mode.velocity / curve.velocity))
-        return Prediction(residual, by_layers, lambda: np.empty((len(curve), 0)))
+        return Reading(residual, by_layers, lambda: np.empty((len(curve), 0)))
 
 
 class EffectivePart:
@@ -70,19 +62,19 @@ class EffectivePart:
     def __init__(self, curve: DispersionCurve) -> None:
         self.curve = curve = _thinned(curve)
         slowest, fastest = np.outer(SEARCHED_WAVES, curve.velocity)
-        self._survey = ArraySurvey(curve, slowest, fastest, LEAST_FIT_SHARE, SEARCHED_PEAKS)
+        self._survey = Survey(curve, slowest, fastest, LEAST_FIT_SHARE, SEARCHED_PEAKS)
         position = np.log(curve.frequency / curve.frequency[0]) / CORRELATION_LENGTH
         self.knots = int(position[-1]) + 2
         self._basis = np.maximum(1 - np.abs(position[:, None] - np.arange(self.knots)), 0)
 
-    def predict(self, models: Array, tilts: Array, thorough: bool) -> list[Prediction]:
+    def predict(self, models: Array, tilts: Array, thorough: bool) -> list[Reading]:
         curve = self.curve
         predictions = []
         for reading in self._survey.read(list(models), list(tilts @ self._basis.T)):
-            residual = reading.log_velocity - np.log(curve.velocity)
+            residual = reading.value - np.log(curve.velocity)
             residual = np.where(np.isnan(residual), NO_ROOT * curve.sigma / curve.velocity, residual)
             by_tilt = lambda reading=reading: reading.by_tilt()[:, None] * self._basis  # noqa: E731
-            predictions.append(Prediction(residual, reading.by_layers, by_tilt))
+            predictions.append(Reading(residual, reading.by_layers, by_tilt))
         return predictions
 
 
@@ -132,11 +124,11 @@ class Problem:
 class Trial:
     """One point, with its `residuals` of unit variance. Their derivatives are computed only if asked for."""
 
-    def __init__(self, problem: Problem, point: Array, predictions: Sequence[Prediction]) -> None:
+    def __init__(self, problem: Problem, point: Array, predictions: Sequence[Reading]) -> None:
         self._problem = problem
         self._predictions = predictions
         self.point = point
-        self.residuals = problem.whitening @ np.concatenate([part.residual for part in predictions])
+        self.residuals = problem.whitening @ np.concatenate([part.value for part in predictions])
 
     @cached_property
     def jacobian(self) -> Array:

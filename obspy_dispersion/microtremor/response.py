@@ -6,7 +6,6 @@ estimator would pick, and the gradient of that by the power.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import j0
@@ -23,11 +22,9 @@ from obspy_dispersion.microtremor.spac import spac_kr
 from obspy_dispersion.microtremor.spokes import SPOKES_FORMULA, SpokeModel
 from obspy_dispersion.numerics.beam import LOADING, steering
 from obspy_dispersion.numerics.bessel import RADIAL, TRANSVERSE, VERTICAL
-from obspy_dispersion.picking.ridge import local_maxima
+from obspy_dispersion.picking.modelled import columns_around, nearest_peak, nearness_to
 from obspy_dispersion.results.fits import ArrayFit, BeamFit, PairFit, RingFit
 
-RIVAL_PEAK_SPREAD = 0.3  # in ln k; a peak within about this of the observed one counts as the same (by judgement)
-FAR_PEAK_WEIGHT = 0.7  # of the height of a peak far from it; on 70 simulated sites 0 to 0.7 did alike, and 1 worse
 SUM_STEP = 1e-6  # of the numerical gradient by a ring's sums
 
 Response = Callable[[Array], tuple[Array, Array]]
@@ -47,43 +44,10 @@ def response_of(fit: ArrayFit, rows: Array, wavenumber: Array, wave: str, reach:
     return PairResponse(fit, wavenumber, observed, wave, reach)
 
 
-class Peak(NamedTuple):
-    log_wavenumber: Array
-    columns: Array  # (..., 3): the peak's, and its neighbours'
-    gradient: Array  # (..., 3): of ln k by the heights there
-
-
 def _span(power: Array) -> slice:
     """Of `power` (model, wavenumber): from the first column in which any model has some, to the last."""
     present = power.max(axis=0) > 0
     return slice(present.argmax(), present.size - present[::-1].argmax())
-
-
-def _columns_around(wavenumber: Array, observed: Array, reach: float) -> Array:
-    """(frequency, column): equally many neighbours, which go `reach` in ln k to each side where the grid allows."""
-    width = round(min(2 * reach / np.log(wavenumber[1] / wavenumber[0]), wavenumber.size))
-    first = np.clip(np.searchsorted(wavenumber, observed) - width // 2, 0, wavenumber.size - width)
-    return first[:, None] + np.arange(width)
-
-
-def _nearness(wavenumber: Array, observed: Array) -> Array:
-    """(frequency, wavenumber). Of two peaks of like height, chance and the ridge tracker decided for the observed."""
-    apart = np.nan_to_num(np.log(wavenumber / observed[..., None]) / RIVAL_PEAK_SPREAD)
-    return FAR_PEAK_WEIGHT + (1 - FAR_PEAK_WEIGHT) * np.exp(-(apart**2) / 2)
-
-
-def _peak(height: Array, wavenumber: Array, nearness: Array) -> Peak:
-    """The estimator's pick along the last axis, between columns by a parabola."""
-    merit = np.where(local_maxima(height), np.maximum(height, 1e-9) * nearness, -1)
-    column = np.where(merit.max(axis=-1) > 0, merit.argmax(axis=-1), height.argmax(axis=-1))
-    columns = np.clip(column, 1, height.shape[-1] - 2)[..., None] + np.arange(-1, 2)
-    before, at, after = np.moveaxis(np.take_along_axis(height, columns, -1).astype(float), -1, 0)
-    curvature = np.maximum(2 * at - before - after, np.abs(after - before) / 2 + 1e-30)
-    shift = (after - before) / (2 * curvature)
-    step = np.log(wavenumber.flat[1] / wavenumber.flat[0])
-    gradient = step * np.stack([shift - 0.5, -2 * shift, shift + 0.5], axis=-1) / curvature[..., None]
-    inside = np.abs(shift) < 0.99  # a pick at the end of the range does not move
-    return Peak(np.log(wavenumber[..., 0]) + step * (columns[..., 1] + shift), columns, gradient * inside[..., None])
 
 
 class PairResponse:
@@ -110,8 +74,8 @@ class PairResponse:
         right += (precision * mean)[:, None]
         self._table = np.linalg.solve(lower, right[:, ::-1]).transpose(2, 0, 1).copy()  # (wavenumber, trial, term)
         self._pivot = lower[:, -1, -1]
-        self._trials = _columns_around(wavenumber, observed, reach)
-        self._nearness = _nearness(wavenumber[self._trials], observed)
+        self._trials = columns_around(wavenumber, observed, reach)
+        self._nearness = nearness_to(wavenumber[self._trials], observed)
 
     def __call__(self, power: Array) -> tuple[Array, Array]:
         explained = np.empty((*power.shape[:2], self._trials.shape[1], self._table.shape[2]))
@@ -122,7 +86,7 @@ class PairResponse:
         free = explained[..., -1].copy()
         held = explained[..., -1] = np.clip(free, 0, self._pivot[self._trials])  # the share stays from 0 to 1
         height = np.einsum("...t,...t->...", explained, explained) + 2 * held * (free - held)
-        peak = _peak(height, self._wavenumber[self._trials], self._nearness)
+        peak = nearest_peak(height, self._wavenumber[self._trials], self._nearness)
         weights = 2 * peak.gradient[..., None] * np.take_along_axis(explained, peak.columns[..., None], -2)
         gradient = np.zeros(power.shape)
         for row, trials in enumerate(self._trials):
@@ -172,8 +136,8 @@ class BeamResponse:
         self._vectors = steering(fit.xy, wavenumber, azimuth[:, None]).astype(complex)
         self._share = directional_share(fit.xy, observed, azimuth, fit.power[rows])
         self._shift = diffuse_shift(fit.xy, observed, azimuth, fit.power[rows], fit.capon)
-        self._trials = _columns_around(wavenumber, observed, reach)
-        self._nearness = _nearness(wavenumber[self._trials], observed)
+        self._trials = columns_around(wavenumber, observed, reach)
+        self._nearness = nearness_to(wavenumber[self._trials], observed)
 
     def __call__(self, power: Array) -> tuple[Array, Array]:
         log_wavenumber = np.empty(power.shape[:2])
@@ -195,7 +159,7 @@ class BeamResponse:
         filtered = vectors @ matrix.swapaxes(1, 2)
         form = np.einsum("kn,mkn->mk", vectors.conj(), filtered).real
         height = 1 / form if self._fit.capon else form
-        peak = _peak(height, self._wavenumber[trials], self._nearness[row])
+        peak = nearest_peak(height, self._wavenumber[trials], self._nearness[row])
         # Either beam changes by wᴴ dC w, with w its own weights on the sensors.
         weights = vectors[peak.columns]
         if self._fit.capon:

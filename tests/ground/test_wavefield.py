@@ -11,12 +11,16 @@ from scipy.signal import find_peaks
 import obspy_dispersion as od
 from obspy_dispersion.ground.modes import Mode
 from obspy_dispersion.ground.water import p_velocity, split_at
-from obspy_dispersion.ground.wavefield import NoiseSpectrum, flexibility, wavenumber_grid
+from obspy_dispersion.ground.wavefield import Flexibility, NoiseSpectrum, wavenumber_grid
 
 LAYERS = np.array([[4, 7, 15, 0], [260, 170, 340, 700], [480, 1500, 1600, 1900], [1800, 1750, 1950, 2200.0]])
 OMEGA = np.full(40, 60.0)
 K = 60 / np.geomspace(90, 2500, 40)
 DAMPING = 1 + 0.5j / 25
+
+
+def flexibility(layers, omega, wavenumber, term, **options):
+    return Flexibility(layers, omega, wavenumber, (term,), **options).values[:, 0]
 
 
 def vertical(velocity):
