@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 from obspy import Stream, Trace, UTCDateTime
 
+from obspy_dispersion.archive.spans import recorded, seconds_in, without
+from obspy_dispersion.ingest.segments import NS
+
 GRID_SLACK = 0.01  # of a sample; the default of ObsPy's merge for what lies on the same grid
 MOST_GAPS = 100  # a channel with more is asked for from its first gap to its last, in one line (by judgement)
 
@@ -39,7 +42,7 @@ def by_channel(traces: Iterable[Trace]) -> dict[str, list[Trace]]:
 
 
 def gaps(requests: Iterable[Request], traces: Iterable[Trace], slack: float = -GRID_SLACK) -> list[Request]:
-    """Requests for whatever did not come. At each end, room for one sample and `slack` more counts as a gap."""
+    """Requests for whatever did not come. Each sample fills one interval; a gap is over half of one plus `slack`."""
     channels = by_channel(traces)
     found: list[Request] = []
     for request in requests:
@@ -50,35 +53,17 @@ def gaps(requests: Iterable[Request], traces: Iterable[Trace], slack: float = -G
 
 
 def _channel_gaps(request: Request, traces: list[Trace], slack: float) -> list[Request]:
-    spans = []
-    delta = traces[0].stats.delta
-    reached = None  # the time of the latest sample so far
-    for stats in (trace.stats for trace in traces):
-        if reached is None:
-            if stats.starttime - request.start > (1 + slack) * delta:
-                spans.append((request.start, stats.starttime - delta / 2))
-        elif stats.starttime - reached > 1.5 * delta:
-            spans.append((reached + delta / 2, stats.starttime - delta / 2))
-        if reached is None or stats.endtime > reached:
-            reached, delta = stats.endtime, stats.delta
-    assert reached is not None
-    if request.end - reached > (1 + slack) * delta:
-        spans.append((reached + delta / 2, request.end))
+    holes = without([(request.start.ns, request.end.ns)], recorded(traces, 0.5, 0.5))
+    least = (0.5 + slack) * min(trace.stats.delta for trace in traces) * NS
+    spans = [(start, end) for start, end in holes if end - start > least]
     if len(spans) > MOST_GAPS:
         spans = [(spans[0][0], spans[-1][1])]
-    inside = [(max(start, request.start), min(end, request.end)) for start, end in spans]
-    return [request._replace(start=start, end=end) for start, end in inside if start < end]
+    return [request._replace(start=UTCDateTime(ns=start), end=UTCDateTime(ns=end)) for start, end in spans]
 
 
 def covered_seconds(traces: Iterable[Trace]) -> float:
     """Summed over the channels. What is there twice counts once."""
-    seconds = 0.0
-    for channel in by_channel(traces).values():
-        reached = channel[0].stats.starttime
-        for trace in channel:
-            end = trace.stats.endtime + trace.stats.delta
-            seconds += max(end - max(reached, trace.stats.starttime), 0)
-            reached = max(reached, end)
+    seconds = sum(seconds_in(recorded(channel, 0, 1)) for channel in by_channel(traces).values())
     return round(seconds, 4)  # miniSEED keeps times to 0.1 ms
 
 

@@ -16,7 +16,6 @@ from obspy_dispersion.archive.survey_files import (
     EVENT_FILE,
     STAGE_NAME,
     STATIONS_FILE,
-    make_folder,
     move_in,
     stage_survey,
     survey_digests,
@@ -25,8 +24,6 @@ from obspy_dispersion.archive.survey_files import (
 from obspy_dispersion.core.errors import FileAccessError, FormatError
 from obspy_dispersion.io.document import dump, load
 from obspy_dispersion.io.files import MEGABYTE, PathName, parsing, read_bytes, write_bytes
-
-__all__ = ["RECORD_LIMIT", "Cache", "make_folder"]
 
 CACHE_VERSION = 2  # version 1 has no digests, and took some failures for final answers
 RECORD_LIMIT = 64 * MEGABYTE  # a larger JSON record of a cache or a store is refused unread (by judgement)

@@ -13,7 +13,7 @@ from obspy import Inventory, Stream, UTCDateTime
 
 from obspy_dispersion.archive.bulk import Request, by_channel, covered_seconds, gaps, joined
 from obspy_dispersion.archive.clients import centre_of, forget_failures, is_router, rerouted, without_opener
-from obspy_dispersion.archive.failures import UnavailableError, classify, note_failure
+from obspy_dispersion.archive.failures import NO_DATA, UnavailableError, classify, note_failure
 from obspy_dispersion.archive.settings import ServiceSettings
 from obspy_dispersion.core.errors import silenced
 
@@ -209,7 +209,7 @@ class Service:
         received = by_channel(stream)
         for request in requests:
             if not any(fnmatchcase(seed_id, request.id) for seed_id in received):
-                failures.setdefault(request.id, UnavailableError("none", "the data centre has no data for it"))
+                failures.setdefault(request.id, UnavailableError("none", NO_DATA))
         return joined(stream), failures
 
 

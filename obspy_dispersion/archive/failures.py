@@ -10,6 +10,8 @@ from obspy_dispersion.archive.bulk import Request
 from obspy_dispersion.archive.clients import describe_failure
 
 LOGIN_REMEDY = "give a client with credentials that open it"
+NO_DATA = "the data centre has no data for it"
+MOST_NAMED = 5  # days or files in one message; the rest are only counted (by judgement)
 
 
 class UnavailableError(Exception):
@@ -36,6 +38,11 @@ def note_failure(failures: dict[str, UnavailableError], name: str, failure: Unav
         failures[name] = failure
 
 
+def name_some(names: list[str]) -> str:
+    named = ", ".join(names[:MOST_NAMED])
+    return f"{named} and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else named
+
+
 def closure(inventory: Inventory, request: Request) -> UnavailableError | None:
     """The failure that "no data" stands for if the metadata call the channel restricted: centres answer with 204."""
     for network in inventory.select(*request[:4], starttime=request.start, endtime=request.end):
@@ -59,7 +66,7 @@ def classify(error: Exception, client: Any) -> UnavailableError:
     # Some centres say "no data" with 404, in plain text. A web page comes from a proxy that has lost the service.
     lost = status == 404 and re.search(r"<(!doctype )?html", str(error), re.I) is not None
     if status in (204, 404) and not lost:
-        return UnavailableError("none", "the data centre has no data for it")
+        return UnavailableError("none", NO_DATA)
     if status == 413 or isinstance(error, NotImplementedError):  # which is what ObsPy makes of 414
         return UnavailableError("too large", "the data centre finds even a short request too large")
     if status in (401, 403):

@@ -13,9 +13,15 @@ from obspy.core.inventory import Network
 from obspy_dispersion.archive.day import Task
 from obspy_dispersion.archive.download import Service
 from obspy_dispersion.archive.reading import read_stations
-from obspy_dispersion.archive.sensors import COMMON_SENSORS, PRIORITY, passed_over, priority_of, ranked_sensors
+from obspy_dispersion.archive.sensors import (
+    COMMON_SENSORS,
+    PRIORITY,
+    passed_over,
+    priority_of,
+    ranked_sensors,
+    running_spans,
+)
 from obspy_dispersion.archive.settings import STATION_BLOCK, ArchiveSettings
-from obspy_dispersion.archive.spans import running_spans
 from obspy_dispersion.core.errors import DispersionError, OptionError
 from obspy_dispersion.core.frozen import freeze
 from obspy_dispersion.core.settings import only

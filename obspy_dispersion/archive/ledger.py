@@ -7,6 +7,7 @@ from dataclasses import replace
 from obspy import UTCDateTime
 
 from obspy_dispersion.archive.day import Account
+from obspy_dispersion.archive.failures import name_some
 from obspy_dispersion.io.document import dump
 from obspy_dispersion.io.files import PathName, write_bytes
 from obspy_dispersion.results.sensor import station_of
@@ -15,13 +16,7 @@ from obspy_dispersion.spectra.daily import shares_of
 from obspy_dispersion.spectra.plan import DAY
 
 SUMMARY_VERSION = 1  # of the file's layout
-DAYS_NAMED = 5  # in a note on skipped data; the rest are only counted (by judgement)
 LEAST_NAMED_SHARE = 0.05  # a note gives no share for a day with less, which is as good as lost (by judgement)
-
-
-def name_days(days: list[str]) -> str:
-    named = ", ".join(days[:DAYS_NAMED])
-    return f"{named} and {len(days) - DAYS_NAMED} more days" if len(days) > DAYS_NAMED else named
 
 
 class Ledger:
@@ -56,7 +51,7 @@ class Ledger:
             for date, reason in problems.items():
                 share = shares.get(name, {}).get(date, 0)
                 days[name, reason].append(f"{date} ({int(100 * share)}% used)" if share >= LEAST_NAMED_SHARE else date)
-        skipped = [f"Skipped {name} on {name_days(dates)}: {reason}" for (name, reason), dates in sorted(days.items())]
+        skipped = [f"Skipped {name} on {name_some(dates)}: {reason}" for (name, reason), dates in sorted(days.items())]
         return skipped + [f"Left out {name}: {reason}" for name, reason in self._passed_over.items()]
 
     def attach_to(self, spectra: CrossSpectra) -> CrossSpectra:

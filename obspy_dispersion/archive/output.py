@@ -10,6 +10,7 @@ import obspy
 from obspy import Catalog, Inventory, Stream
 
 from obspy_dispersion.archive.cache import RECORD_LIMIT
+from obspy_dispersion.archive.failures import name_some
 from obspy_dispersion.archive.survey_files import (
     EVENT_FILE,
     STATIONS_FILE,
@@ -70,7 +71,7 @@ def save_output(
         shutil.rmtree(stage, ignore_errors=True)
     if others := [name for name in found.foreign if name not in kept]:
         warn(
-            f"{folder} also holds {_some(others)}, which fetch did not write, or which changed since. "
+            f"{folder} also holds {name_some(others)}, which fetch did not write, or which changed since. "
             "They were left alone, and are no part of this download"
         )
     return len(old)
@@ -81,14 +82,10 @@ def _is_input(folder: Path, event_file: Path | None) -> bool:
     return event_file is not None and event_file.exists() and target.exists() and target.samefile(event_file)
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
-
-
 def _refuse_clashes(folder: Path, found: Contents, names: list[str]) -> None:
     if clashes := [name for name in names if name in found.foreign]:
         raise FileAccessError(
-            f"{folder} holds {_some(clashes)}, which fetch did not write, or which changed since. "
+            f"{folder} holds {name_some(clashes)}, which fetch did not write, or which changed since. "
             "Nothing was replaced. Move them away, or choose another folder"
         )
 

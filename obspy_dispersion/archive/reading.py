@@ -2,6 +2,7 @@
 
 import copy
 import threading
+from collections import defaultdict
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from inspect import signature
@@ -10,17 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from obspy import Stream, UTCDateTime
 
-from obspy_dispersion.archive.bulk import Request
+from obspy_dispersion.archive.bulk import Request, by_channel
 from obspy_dispersion.archive.clients import describe_failure, is_web_client
 from obspy_dispersion.archive.download import Service
 from obspy_dispersion.archive.failures import UnavailableError
-from obspy_dispersion.archive.spans import Span, lacking, seconds_in
+from obspy_dispersion.archive.spans import Span, merged, recorded, seconds_in, without
 from obspy_dispersion.core.errors import silenced
 
 # libmseed reports through process-wide callbacks, so two threads must not read at once.
 _READING = threading.Lock()
 # A sensor with less of its time may hold only the spill of the day before, so the next is tried (by judgement).
 LEAST_SENSOR_SHARE = 0.1
+SLACK_SAMPLES = 1.5  # a client may trim a sample from each end, and a clock may step by half of one
 
 
 class Reading(NamedTuple):
@@ -46,7 +48,7 @@ def read_stations(service: Service, sensors: dict[str, list[list[Request]]], ask
         for name in waiting:
             requests = sensors[name][rank]
             traces = Stream([trace for trace in found if fnmatchcase(trace.id, f"{name}.*")])
-            holes = lacking(traces, requests, asked[name])
+            holes = _lacking(traces, requests, asked[name])
             reasons = [failed[request.id] for request in requests if request.id in failed]
             if reasons:
                 reading.failures.setdefault(name, reasons[0])
@@ -63,6 +65,20 @@ def read_stations(service: Service, sensors: dict[str, list[list[Request]]], ask
         ]
     reading.stream.extend([trace for traces in chosen.values() for trace in traces])
     return reading
+
+
+def _lacking(stream: Stream, requests: Sequence[Request], asked: list[Span]) -> list[Span]:
+    """The parts of `asked` in which any of a sensor's channels has no samples."""
+    channels = by_channel(stream)
+    holes = []
+    for request in requests:
+        # A table's request has wildcards, and may bring several sensors. The fullest is the one that counts.
+        sensors: dict[str, list[Span]] = defaultdict(list)
+        for seed_id, traces in channels.items():
+            if fnmatchcase(seed_id, request.id):
+                sensors[seed_id[:-1]] += without(asked, recorded(traces, SLACK_SAMPLES, 1 + SLACK_SAMPLES))
+        holes += min(map(merged, sensors.values()), key=seconds_in, default=asked)
+    return merged(holes)
 
 
 def _read(service: Service, requests: Sequence[Request]) -> tuple[Stream, dict[str, str]]:

@@ -10,8 +10,8 @@ from obspy import UTCDateTime
 
 from obspy_dispersion.archive.day import Outcome, Task, run_task, windows_of
 from obspy_dispersion.archive.digests import RequestDigests, files_digest, request_digest_v1
+from obspy_dispersion.archive.failures import name_some
 from obspy_dispersion.archive.job import Job
-from obspy_dispersion.archive.ledger import name_days
 from obspy_dispersion.archive.store import Entry, Store
 from obspy_dispersion.core.errors import FileAccessError, FormatError, warn
 from obspy_dispersion.core.threads import map_on
@@ -90,9 +90,9 @@ def outcomes(job: Job, store: Store | None, executor: Any) -> Iterator[tuple[UTC
 def _report_version_1(redone: list[str], unchecked: list[str]) -> None:
     cause = "version 1 of the store could miss a correction to the metadata, or keep a passing read error"
     if redone:
-        warn(f"{cause}, so {name_days(redone)} had to be computed again. This happens once")
+        warn(f"{cause}, so {name_some(redone)} had to be computed again. This happens once")
     if unchecked:
         warn(
-            f"{cause}. The source no longer gives all the data of {name_days(unchecked)}, which are used as stored. "
+            f"{cause}. The source no longer gives all the data of {name_some(unchecked)}, which are used as stored. "
             "To use only what the source has now, choose a new store"
         )

@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from obspy import Inventory, UTCDateTime
 
 from obspy_dispersion.archive.bulk import Request
+from obspy_dispersion.archive.spans import Span, epoch_within, merged
 from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.ingest.codes import component_letter
 
@@ -55,15 +56,29 @@ def ranked_sensors(
                     found[f"{network.code or '*'}.{station.code}"][rank, location, code[:-1]].add(code)
     ranked: dict[str, list[list[Request]]] = {}
     for name, sensors in sorted(found.items()):
-        merged: dict[tuple[str, str], set[str]] = {}
+        by_stem: dict[tuple[str, str], set[str]] = {}
         for (_, location, stem), codes in sorted(sensors.items()):
-            merged.setdefault((location, stem), set()).update(codes)
+            by_stem.setdefault((location, stem), set()).update(codes)
         network_code, station_code = name.split(".", 1)
         ranked[name] = []
-        for (location, _), codes in merged.items():
+        for (location, _), codes in by_stem.items():
             needed = sorted(_needed(codes, verticals_only))
             ranked[name].append([Request(network_code, station_code, location, code, start, end) for code in needed])
     return ranked
+
+
+def running_spans(inventory: Inventory, sensors: dict[str, list[list[Request]]]) -> dict[str, list[Span]]:
+    """When each station had any of its `sensors` running, within the time of their requests."""
+    spans: dict[str, list[Span]] = defaultdict(list)
+    for network in inventory:
+        for station in network:
+            name = f"{network.code or '*'}.{station.code}"
+            for request in (request for sensor in sensors.get(name, ()) for request in sensor):
+                codes = request.location, request.channel
+                chains = [[station, item] for item in station if (item.location_code, item.code) == codes]
+                for nodes in chains if station.channels else [[station]]:
+                    spans[name].append(epoch_within(nodes, request.start, request.end))
+    return {name: merged(spans[name]) for name in sensors}
 
 
 def passed_over(inventory: Inventory, start: UTCDateTime, end: UTCDateTime, chosen: Container[str]) -> dict[str, str]:

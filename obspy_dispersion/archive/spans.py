@@ -1,19 +1,15 @@
-"""The time for which a station is asked, and the part of it that its traces lack. Times are in ns."""
+"""Spans of time in ns: those that traces hold, and those that they lack."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
-from obspy import Inventory, Stream, Trace, UTCDateTime
+from obspy import Trace, UTCDateTime
 
-from obspy_dispersion.archive.bulk import Request
 from obspy_dispersion.ingest.segments import NS
 from obspy_dispersion.numerics.robust import runs
 
 Span = tuple[int, int]
-SLACK_SAMPLES = 1.5  # a client may trim a sample from each end, and a clock may step by half of one
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:
@@ -38,47 +34,19 @@ def epoch_within(nodes: Sequence[Any], start: UTCDateTime, end: UTCDateTime) -> 
     return first.ns, last.ns
 
 
-def running_spans(inventory: Inventory, sensors: dict[str, list[list[Request]]]) -> dict[str, list[Span]]:
-    """When each station had any of its `sensors` running, within the time of their requests."""
-    spans: dict[str, list[Span]] = defaultdict(list)
-    for network in inventory:
-        for station in network:
-            name = f"{network.code or '*'}.{station.code}"
-            for request in (request for sensor in sensors.get(name, ()) for request in sensor):
-                codes = request.location, request.channel
-                chains = [[station, item] for item in station if (item.location_code, item.code) == codes]
-                for nodes in chains if station.channels else [[station]]:
-                    spans[name].append(epoch_within(nodes, request.start, request.end))
-    return {name: merged(spans[name]) for name in sensors}
+def recorded(traces: Iterable[Trace], before: float, after: float) -> list[Span]:
+    """The time that one channel holds, where each sample stands for so many intervals `before` and `after` it."""
+    spans = []
+    for trace in traces:
+        start, delta = trace.stats.starttime.ns, trace.stats.delta * NS
+        parts = runs(~np.ma.getmaskarray(trace.data)) if np.ma.is_masked(trace.data) else [slice(0, trace.stats.npts)]
+        for part in parts:
+            spans.append((start + round((part.start - before) * delta), start + round((part.stop - 1 + after) * delta)))
+    return merged(spans)
 
 
-def lacking(stream: Stream, requests: Sequence[Request], asked: list[Span]) -> list[Span]:
-    """The parts of `asked` in which any of a sensor's channels has no samples."""
-    holes = []
-    for request in requests:
-        # A table's request has wildcards, and may bring several sensors. The fullest is the one that counts.
-        sensors: dict[str, dict[str, list[Span]]] = defaultdict(lambda: defaultdict(list))
-        for trace in stream:
-            if fnmatchcase(trace.id, request.id):
-                sensors[trace.id[:-1]][trace.id] += _recorded(trace)
-        choices = [
-            merged(hole for held in channels.values() for hole in _without(asked, merged(held)))
-            for channels in sensors.values()
-        ]
-        holes += min(choices, key=seconds_in, default=asked)
-    return merged(holes)
-
-
-def _recorded(trace: Trace) -> list[Span]:
-    start, delta = trace.stats.starttime.ns, trace.stats.delta * NS
-    parts = runs(~np.ma.getmaskarray(trace.data)) if np.ma.is_masked(trace.data) else [slice(0, trace.stats.npts)]
-    return [
-        (start + round((part.start - SLACK_SAMPLES) * delta), start + round((part.stop + SLACK_SAMPLES) * delta))
-        for part in parts
-    ]
-
-
-def _without(spans: list[Span], held: list[Span]) -> list[Span]:
+def without(spans: Iterable[Span], held: Sequence[Span]) -> list[Span]:
+    """The parts of `spans` outside `held`, which is in order."""
     left = []
     for start, end in spans:
         for first, last in held:

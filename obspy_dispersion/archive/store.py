@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from obspy_dispersion.archive.cache import RECORD_LIMIT, make_folder
+from obspy_dispersion.archive.cache import RECORD_LIMIT
 from obspy_dispersion.archive.day import Account
 from obspy_dispersion.archive.sensors import COMMON_SENSORS, PRIORITY
+from obspy_dispersion.archive.survey_files import make_folder
 from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError, warn
 from obspy_dispersion.io.document import dump, encode, load, restore
 from obspy_dispersion.io.files import PathName, parsing, read_bytes, write_bytes
