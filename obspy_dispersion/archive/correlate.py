@@ -141,17 +141,21 @@ def stack_archive(
             "Pass share_credentials=True if you trust them and the network between"
         )
     store = None if store_folder is None else Store(store_folder)
+    ledger = Ledger({}, channels_chosen=False)
+    spectra = None
     with store.locked() if store else nullcontext():
-        stored = store.settings() if store else None
-        job = make_job(service, inventory, settings.starttime, settings.endtime, settings, stored, store is not None)
-        if store is not None and (stored is None or list(stored["stations"]) != job.settings["stations"]):
-            store.create(job.settings)
-        ledger = Ledger(job.passed_over(), channels_chosen=tuple(job.settings["channel"]) != PRIORITY)
-        spectra = _sum_days(job, store, executor, ledger, settings.progress)
-        if spectra is None and store is not None and stored is None:
-            store.discard(name for name, _ in job.tasks())
-    if summary is not None:
-        ledger.write(summary, spectra)
+        try:
+            stored = store.settings() if store else None
+            job = make_job(service, inventory, settings.starttime, settings.endtime, settings, stored, bool(store))
+            if store is not None and (stored is None or list(stored["stations"]) != job.settings["stations"]):
+                store.create(job.settings)
+            ledger = Ledger(job.passed_over(), channels_chosen=tuple(job.settings["channel"]) != PRIORITY)
+            spectra = _sum_days(job, store, executor, ledger, settings.progress)
+            if spectra is None and store is not None and stored is None:
+                store.discard(name for name, _ in job.tasks())
+        finally:  # or a job that fails would leave the last one's summary, which may say that all is well
+            if summary is not None:
+                ledger.write(summary, spectra)
     if spectra is None:
         message = "fewer than two stations gave usable data. Check the path, the times and the channels."
         raise DispersionError("\n  ".join([message, *ledger.notes()[:8]]))

@@ -1,5 +1,6 @@
 """One unit of an archive's work: a day of one block of stations, or of two blocks against each other."""
 
+import math
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import NamedTuple
@@ -8,11 +9,15 @@ import numpy as np
 from obspy import Inventory, Stream, UTCDateTime
 
 from obspy_dispersion.archive.bulk import Request
+from obspy_dispersion.archive.clients import is_web_client, secrets_of
 from obspy_dispersion.archive.download import Service
+from obspy_dispersion.archive.failures import closure
 from obspy_dispersion.archive.reading import Reading, read_stations
 from obspy_dispersion.archive.spans import Span, seconds_in
+from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.ingest.channels import read_channels
+from obspy_dispersion.ingest.quality import flat_samples
 from obspy_dispersion.ingest.segments import NS
 from obspy_dispersion.ingest.survey import check_positions, check_samples, select_instruments
 from obspy_dispersion.results.sensor import station_of
@@ -24,6 +29,9 @@ from obspy_dispersion.spectra.settings import StackSettings
 from obspy_dispersion.spectra.stack import Stack
 
 LEAST_USED_SHARE = 0.75  # of a day's windows; screening that takes more than the rest is reported (by judgement)
+# Windows that no data cover are reported if they exceed both of these. A change of epoch is one break.
+HARMLESS_BREAKS = 2  # in a day's record (by judgement)
+HARMLESS_SHARE = 0.01  # of a day's windows (by judgement)
 
 
 class Account(NamedTuple):
@@ -96,21 +104,61 @@ def _total_of(station: str, counts: dict[str, int]) -> int:
     return sum(count for name, count in counts.items() if fnmatchcase(station_of(name), station))
 
 
-def windows_of(task: Task, spectra: CrossSpectra | None) -> dict[str, tuple[int, int]]:
+def _windows_of(task: Task, spectra: CrossSpectra | None) -> dict[str, tuple[int, int]]:
     """For each station that was running, the windows used and those asked for."""
     used: dict[str, int] = {}
     if spectra is not None:
         counts = np.min([np.diag(stacks_of(spectra).shared_windows(name)) for name in spectra.components], axis=0)
-        used = dict(zip((sensor.id for sensor in spectra.stations), counts.tolist(), strict=True))
+        used = _by_id(spectra, counts)
     day = task.day.ns // (DAY * NS)
     asked = {name: sum(windows_within(task.plan, day, *span) for span in spans) for name, spans in task.asked.items()}
     return {name: (_total_of(name, used), count) for name, count in asked.items() if count}
 
 
+def _by_id(spectra: CrossSpectra, counts: Array) -> dict[str, int]:
+    return dict(zip((sensor.id for sensor in spectra.stations), counts.tolist(), strict=True))
+
+
+def _shortfalls(task: Task, spectra: CrossSpectra | None, windows: dict[str, tuple[int, int]]) -> dict[str, str]:
+    """The losses that the counts of windows show by themselves."""
+    screened = {} if spectra is None else _by_id(spectra, stacks_of(spectra).dropped)
+    windows_per_break = math.ceil(task.plan.window_length * NS / task.plan.step)
+    reasons = {}
+    for name, (used, asked) in windows.items():
+        uncovered = asked - used - _total_of(name, screened)
+        if uncovered > max(HARMLESS_BREAKS * windows_per_break, HARMLESS_SHARE * asked):
+            reasons[name] = "windows are lost to gaps, steps of the clock, or time with no response"
+        elif used < LEAST_USED_SHARE * asked:
+            reasons[name] = "many windows are clipped or disturbed"
+    return reasons
+
+
+def recounted(task: Task, account: Account, spectra: CrossSpectra | None) -> Account:
+    """The account of a day from version 1 of the store, which kept no counts and missed some losses."""
+    windows = _windows_of(task, spectra)
+    return account._replace(windows=windows, problems=_shortfalls(task, spectra, windows) | account.problems)
+
+
+def _restriction(task: Task, name: str, has_data: bool) -> str | None:
+    """Why a data centre may have withheld a station's data. With a login that got some, gaps are only gaps."""
+    client = task.service.client
+    if not is_web_client(client) or (has_data and secrets_of(client)):
+        return None
+    closures = (closure(task.inventory, request) for request in task.sensors[name][0])
+    return next((closed.reason for closed in closures if closed), None)
+
+
+def _is_filled(stream: Stream, name: str) -> bool:
+    traces = (trace for trace in stream if fnmatchcase(station_of(trace.id), name))
+    return any(flat_samples(np.ma.getdata(trace.data)).size for trace in traces)
+
+
 def _account(task: Task, reading: Reading, rejected: dict[str, str], spectra: CrossSpectra | None) -> Account:
     """Each station that gave less than was asked for gets the first reason that applies."""
-    windows = windows_of(task, spectra)
+    windows = _windows_of(task, spectra)
+    shortfalls = _shortfalls(task, spectra, windows)
     length = task.plan.window_length
+    unsettled = dict(reading.unsettled)
     problems = {}
     late = []
     for name, (used, asked) in windows.items():
@@ -121,17 +169,21 @@ def _account(task: Task, reading: Reading, rejected: dict[str, str], spectra: Cr
         if name in reading.failures:
             problems[name] = reading.failures[name]
         elif held < min(length, lacked):  # at most the spill of the day before
-            problems[name] = "no data"
+            problems[name] = _restriction(task, name, has_data=False) or "no data"
         elif refusals:
             problems[name] = refusals[0]
+            if name not in unsettled and any(item.channel.endswith(("?", "*")) for item in task.sensors[name][0]):
+                unsettled[name] = len(task.sensors[name])  # under a wildcard, a channel that is absent leaves no hole
         elif seconds_in(holes, (task.day + length).ns) and used < asked:
-            problems[name] = "part of the data is missing"
-        elif used < LEAST_USED_SHARE * asked:
-            problems[name] = "many windows are filled in, clipped or disturbed, or have no response"
+            problems[name] = _restriction(task, name, has_data=True) or "part of the data is missing"
+        elif used < asked and _is_filled(reading.stream, name):
+            problems[name] = "part of the data is constant, as where a gap was filled in"
+        elif name in shortfalls:
+            problems[name] = shortfalls[name]
         elif holes and used < asked:
             problems[name] = "the data around its first midnight are missing"
             late.append(name)
-    return Account(reading.samples, reading.unsettled, sorted(reading.failures), windows, problems, late)
+    return Account(reading.samples, unsettled, sorted(reading.failures), windows, problems, late)
 
 
 def _stack(task: Task, stream: Stream, rejected: dict[str, str]) -> CrossSpectra | None:

@@ -11,6 +11,8 @@ from obspy_dispersion.archive.clients import describe_failure
 
 LOGIN_REMEDY = "give a client with credentials that open it"
 NO_DATA = "the data centre has no data for it"
+# A web page, a JSON error, or a proxy's stock words. FDSN services give their errors in plain text.
+PROXY_REPLY = re.compile(r'<(!doctype )?html|\{\s*"|page not found|default backend', re.I)
 MOST_NAMED = 5  # days or files in one message; the rest are only counted (by judgement)
 
 
@@ -63,8 +65,8 @@ def classify(error: Exception, client: Any) -> UnavailableError:
     # ObsPy has no class for 404 or 504, and leaves the code in the message.
     unnamed = re.match(r"Unknown HTTP code: (\d+)", str(error))
     status = int(unnamed[1]) if unnamed else getattr(error, "status_code", None)
-    # Some centres say "no data" with 404, in plain text. A web page comes from a proxy that has lost the service.
-    lost = status == 404 and re.search(r"<(!doctype )?html", str(error), re.I) is not None
+    # Some centres say "no data" with 404, in plain text. Another 404 comes from a proxy that has lost the service.
+    lost = status == 404 and PROXY_REPLY.search(str(error)) is not None
     if status in (204, 404) and not lost:
         return UnavailableError("none", NO_DATA)
     if status == 413 or isinstance(error, NotImplementedError):  # which is what ObsPy makes of 414

@@ -124,7 +124,8 @@ def _through_cache(cache: Cache, client: Any, event: Any, source: Source | None,
         if old is None:
             raise
         warn(f"{cache.folder} is used as it is, as asking again failed: {error}")
-        return old
+        stale = dict.fromkeys(sorted(old.unsettled), "the cache may lack data, and asking again failed")
+        return old._replace(missing=stale | old.missing)
     if old:
         found = best_of(old, found, priority_of(settings.channel))
     cache.save(found, as_catalog(event))

@@ -214,6 +214,9 @@ def _lowest_rate(
             break
     if found:
         return min(found)
+    if reading.failures:
+        name, reason = next(iter(reading.failures.items()))
+        raise DispersionError(f"no station could be read from {start} to {end}. {name}: {reason}")
     raise DispersionError(
         f"the archive has no data for these stations from {start} to {end}. Check its path, and channel"
     )

@@ -16,7 +16,10 @@ from obspy_dispersion.spectra.daily import shares_of
 from obspy_dispersion.spectra.plan import DAY
 
 SUMMARY_VERSION = 1  # of the file's layout
-LEAST_NAMED_SHARE = 0.05  # a note gives no share for a day with less, which is as good as lost (by judgement)
+SPAN_ADVICE = (
+    "All stations lack data on the first or the last day. "
+    "If they were not running then, narrow starttime and endtime, or give their epochs in the inventory"
+)
 
 
 class Ledger:
@@ -30,11 +33,14 @@ class Ledger:
         self._channels_chosen = channels_chosen
         self._windows: dict[str, dict[str, tuple[int, int]]] = defaultdict(dict)
         self._problems: dict[str, dict[str, str]] = defaultdict(dict)
+        self._all_short: dict[str, bool] = defaultdict(lambda: True)
 
     def add(self, day: UTCDateTime, account: Account) -> None:
         date, day_before = str(day.date), str((day - DAY).date)
         for name, counts in account.windows.items():  # a station is read once for each block, and the worst counts
             self._windows[name][date] = min(counts, self._windows[name].get(date, counts))
+        short = account.problems.keys() & account.unsettled.keys() - {*account.failed, *account.late}
+        self._all_short[date] &= short >= account.windows.keys()
         for name, reason in account.problems.items():
             if name not in account.late or day_before not in self._problems.get(name, ()):
                 self._problems[name].setdefault(date, reason)
@@ -46,13 +52,23 @@ class Ledger:
 
     def notes(self) -> list[str]:
         shares = shares_of(self._windows)
-        days: dict[tuple[str, str], list[str]] = defaultdict(list)
+        days: dict[tuple[str, str, bool], list[str]] = defaultdict(list)
         for name, problems in self._problems.items():
             for date, reason in problems.items():
                 share = shares.get(name, {}).get(date, 0)
-                days[name, reason].append(f"{date} ({int(100 * share)}% used)" if share >= LEAST_NAMED_SHARE else date)
-        skipped = [f"Skipped {name} on {name_some(dates)}: {reason}" for (name, reason), dates in sorted(days.items())]
-        return skipped + [f"Left out {name}: {reason}" for name, reason in self._passed_over.items()]
+                days[name, reason, share > 0].append(f"{date} ({_percent(share)} of its windows)" if share else date)
+        losses = [
+            f"{'Used' if is_used else 'Skipped'} {name} on {name_some(dates)}: {reason}"
+            for (name, reason, is_used), dates in sorted(days.items())
+        ]
+        left_out = [f"Left out {name}: {reason}" for name, reason in self._passed_over.items()]
+        return losses + left_out + ([SPAN_ADVICE] if self._is_short_at_an_end() else [])
+
+    def _is_short_at_an_end(self) -> bool:
+        """Whether, on the first or the last day, every station has data for only a part of the time, or none."""
+        dates = sorted({date for days in self._windows.values() for date in days})
+        has_data = any(used for days in self._windows.values() for used, _ in days.values())
+        return has_data and any(self._all_short[date] for date in (dates[0], dates[-1]))
 
     def attach_to(self, spectra: CrossSpectra) -> CrossSpectra:
         """The stack with its notes, its coverage and the stations that it lacks."""
@@ -66,7 +82,7 @@ class Ledger:
         )
 
     def write(self, path: PathName, spectra: CrossSpectra | None) -> None:
-        """The summary for a monitoring script."""
+        """The summary for a monitoring script. With no `spectra`, the job failed."""
         names = _full_names(spectra) if spectra else {}
         stations = {
             names.get(name, name): {
@@ -82,6 +98,11 @@ class Ledger:
         }
         body = {"complete": self.complete and spectra is not None, "stations": stations, "left_out": self._passed_over}
         write_bytes(path, dump("coverage", SUMMARY_VERSION, body))
+
+
+def _percent(share: float) -> str:
+    """Rounded down, so that a loss never reads as 100%."""
+    return f"{int(100 * share)}%" if share >= 0.01 else "under 1%"
 
 
 def _full_names(spectra: CrossSpectra) -> dict[str, str]:

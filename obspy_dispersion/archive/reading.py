@@ -4,6 +4,7 @@ import copy
 import threading
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from inspect import signature
 from typing import Any, NamedTuple
@@ -109,14 +110,7 @@ def _read_local(client: Any, request: Request) -> tuple[Stream, UnavailableError
     narrow = copy.copy(client)
     narrow.fileborder_seconds = narrow.fileborder_samples = 0
     midnight = UTCDateTime((request.end - 1e-3).date)
-    stream = Stream()
-    for start, end, is_own_day in (
-        (request.start, midnight - 1e-6, False),
-        (max(midnight, request.start), request.end - 1e-6, True),
-    ):
-        try:
-            stream += read(narrow, start, end)
-        except Exception:
-            if is_own_day:
-                return Stream(), failure
-    return stream, None
+    for start in (request.start, max(midnight, request.start)):  # with the file of the day before, or else without
+        with suppress(Exception):
+            return read(narrow, start, request.end - 1e-6), None
+    return Stream(), failure

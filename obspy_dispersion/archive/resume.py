@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from obspy import UTCDateTime
 
-from obspy_dispersion.archive.day import Outcome, Task, run_task, windows_of
+from obspy_dispersion.archive.day import Outcome, Task, recounted, run_task
 from obspy_dispersion.archive.digests import RequestDigests, files_digest, request_digest_v1
 from obspy_dispersion.archive.failures import name_some
 from obspy_dispersion.archive.job import Job
@@ -56,8 +56,14 @@ def _stored_outcome(store: Store, name: str, task: Task, entry: Entry) -> Outcom
         logger.warning("%s is damaged in the store, and is computed again", name)
         return None
     if entry.version == 1 and not task.others:
-        return Outcome(entry.account._replace(windows=windows_of(task, spectra)), spectra)
+        return Outcome(recounted(task, entry.account, spectra), spectra)
     return Outcome(entry.account, spectra)
+
+
+def _would_erase(store: Store, name: str, outcome: Outcome) -> bool:
+    """An archive that is not mounted gives nothing at all. Its stored days serve again when it is back."""
+    earlier = None if outcome.account.samples else store.entry(name)
+    return earlier is not None and earlier.stacked
 
 
 def outcomes(job: Job, store: Store | None, executor: Any) -> Iterator[tuple[UTCDateTime, Outcome]]:
@@ -81,7 +87,7 @@ def outcomes(job: Job, store: Store | None, executor: Any) -> Iterator[tuple[UTC
             (unchecked if stored else redone).add(str(task.day.date))
         if stored is None:
             logger.info("computed %s", name)
-            if store and outcome.storable:
+            if store and outcome.storable and not _would_erase(store, name, outcome):
                 store.save(name, Entry(request, files, outcome.account, outcome.spectra is not None), outcome.spectra)
         yield task.day, outcome
     _report_version_1(sorted(redone), sorted(unchecked))

@@ -232,7 +232,9 @@ def test_a_first_run_that_finds_nothing_leaves_its_store_free(archive):
 def test_an_arrays_short_survey_inside_a_whole_day():
     stream, inventory = array()
     write_sds("sds", stream)
-    curve = od.measure(od.correlate_archive(Sds("sds"), inventory, START, START + DAY))[0]
+    with pytest.warns(od.DispersionWarning, match=r"(?s)Used XX\.S00 on 2024-01-01 \(.*%.*narrow starttime"):
+        spectra = od.correlate_archive(Sds("sds"), inventory, START, START + DAY)
+    curve = od.measure(spectra)[0]
     assert curve.method == "combined"
     assert_matches(curve, soil, (4, 14), error=0.015)
 
@@ -293,4 +295,4 @@ def test_a_table_of_positions_serves_as_the_inventory(archive):
     Path("xy.csv").write_text("station,x,y\n" + "".join(rows))
     spectra = od.correlate_archive(Sds(str(archive[0] / "data")), obspy.read_inventory("xy.csv"), START, START + DAY)
     assert [sensor.id for sensor in spectra.stations] == [f"XX.S0{number}..HHZ" for number in range(3)]
-    assert not any(note.startswith("Skipped") for note in spectra.notes)
+    assert not any(note.startswith(("Skipped", "Used")) for note in spectra.notes)

@@ -33,6 +33,7 @@ from obspy_dispersion.archive.download import Service
 from obspy_dispersion.synthetic import origin
 
 FAILURES = [503, 408, 400, 403, "cut", pytest.param(b"", id="empty"), pytest.param(PAGE, id="page"), (404, PAGE)]
+FAILURES += [(404, b"404 page not found"), (404, b'{"message": "no route"}')]
 
 
 def short(where, word="S01"):
@@ -192,6 +193,8 @@ def test_recent_data_that_cannot_be_brought_up_to_date_are_reported(centre, monk
     script(centre, "dataselect", then=refusing("S01", 500))
     stream, _ = fetch(centre, cache="cache")
     assert (samples(stream), list(stream.missing)) == (samples(centre.waveforms), ["XX.S01"])
+    centre.fault = lambda service, lines: 503
+    assert sorted(fetch(centre, cache="cache")[0].missing) == ["XX.S00", "XX.S01", "XX.S02"]
 
 
 def test_a_web_page_from_a_router_is_a_failure(centre, router):
@@ -222,8 +225,10 @@ def test_a_short_cache_of_version_1_is_redone_or_else_reported(centre):
     fetch(centre, cache="cache")
     as_version_1()
     centre.fault = lambda service, lines: 503
-    with pytest.warns(od.DispersionWarning, match="earlier release"):
+    with pytest.warns(od.DispersionWarning) as warned:
         stream, _ = od.fetch(centre.client(), cache="cache", **SPAN)
+    for item, words in zip(warned, ("asking again", "used as it is", "has gaps"), strict=True):
+        assert words in str(item.message)
     assert (len(stream), list(stream.missing)) == (3, ["XX.S01"])
     assert_heals(centre)
 
