@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from obspy import UTCDateTime
 
-from obspy_dispersion.archive.day import Outcome, Task, run_task, windows_of
+from obspy_dispersion.archive.day import Outcome, Task, recounted, run_task
 from obspy_dispersion.archive.digests import RequestDigests, files_digest, request_digest_v1
+from obspy_dispersion.archive.failures import name_some
 from obspy_dispersion.archive.job import Job
-from obspy_dispersion.archive.ledger import name_days
 from obspy_dispersion.archive.store import Entry, Store
 from obspy_dispersion.core.errors import FileAccessError, FormatError, warn
 from obspy_dispersion.core.threads import map_on
@@ -56,8 +56,14 @@ def _stored_outcome(store: Store, name: str, task: Task, entry: Entry) -> Outcom
         logger.warning("%s is damaged in the store, and is computed again", name)
         return None
     if entry.version == 1 and not task.others:
-        return Outcome(entry.account._replace(windows=windows_of(task, spectra)), spectra)
+        return Outcome(recounted(task, entry.account, spectra), spectra)
     return Outcome(entry.account, spectra)
+
+
+def _would_erase(store: Store, name: str, outcome: Outcome) -> bool:
+    """An archive that is not mounted gives nothing at all. Its stored days serve again when it is back."""
+    earlier = None if outcome.account.samples else store.entry(name)
+    return earlier is not None and earlier.stacked
 
 
 def outcomes(job: Job, store: Store | None, executor: Any) -> Iterator[tuple[UTCDateTime, Outcome]]:
@@ -81,7 +87,7 @@ def outcomes(job: Job, store: Store | None, executor: Any) -> Iterator[tuple[UTC
             (unchecked if stored else redone).add(str(task.day.date))
         if stored is None:
             logger.info("computed %s", name)
-            if store and outcome.storable:
+            if store and outcome.storable and not _would_erase(store, name, outcome):
                 store.save(name, Entry(request, files, outcome.account, outcome.spectra is not None), outcome.spectra)
         yield task.day, outcome
     _report_version_1(sorted(redone), sorted(unchecked))
@@ -90,9 +96,9 @@ def outcomes(job: Job, store: Store | None, executor: Any) -> Iterator[tuple[UTC
 def _report_version_1(redone: list[str], unchecked: list[str]) -> None:
     cause = "version 1 of the store could miss a correction to the metadata, or keep a passing read error"
     if redone:
-        warn(f"{cause}, so {name_days(redone)} had to be computed again. This happens once")
+        warn(f"{cause}, so {name_some(redone)} had to be computed again. This happens once")
     if unchecked:
         warn(
-            f"{cause}. The source no longer gives all the data of {name_days(unchecked)}, which are used as stored. "
+            f"{cause}. The source no longer gives all the data of {name_some(unchecked)}, which are used as stored. "
             "To use only what the source has now, choose a new store"
         )
