@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,11 @@ from obspy_dispersion.core.public import public
 from obspy_dispersion.core.settings import check_names, only
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.ground.modes import disba
+from obspy_dispersion.inversion.agreement import disagreements, peak_misses
 from obspy_dispersion.inversion.anneal import anneal
 from obspy_dispersion.inversion.dix import DIX_OPTIONS, dix
 from obspy_dispersion.inversion.power_law import POWER_LAW_OPTIONS, power_law
+from obspy_dispersion.inversion.predict import predict
 from obspy_dispersion.inversion.problem import NO_ROOT
 from obspy_dispersion.inversion.refine import refine
 from obspy_dispersion.inversion.result import Inversion, Solution
@@ -24,6 +27,8 @@ from obspy_dispersion.inversion.settings import InversionSettings
 from obspy_dispersion.inversion.space import SPACE_OPTIONS
 from obspy_dispersion.inversion.target import Target, make_target
 from obspy_dispersion.results.curve import NO_LAYOUT, DispersionCurve, fits_of
+from obspy_dispersion.results.curveset import CurveSet
+from obspy_dispersion.results.hv_curve import HVCurve
 from obspy_dispersion.results.model import SITE_DEPTH
 
 SEARCHES: dict[str, tuple[Callable[[Target, InversionSettings], Solution], tuple[str, ...]]] = {
@@ -39,7 +44,7 @@ POOR_FIT = 2.0  # rms, in sigmas (by judgement)
 
 @public(InversionSettings)
 def invert(
-    curves: DispersionCurve | Iterable[DispersionCurve],
+    curves: DispersionCurve | Iterable[DispersionCurve | CurveSet | HVCurve],
     method: str = "auto",
     *,
     layers: int | None = None,
@@ -59,19 +64,21 @@ def invert(
 
     An effective curve is fitted with `predict`, and a modal curve with its mode, in any mix. Errors are `sigma` with
     1% added, and are taken as correlated along each curve. Of the curves that `measure` returns, the recommended one
-    is used. The methods are:
+    is used. Each survey keeps its own layout and errors, and surveys that disagree are pointed out. The peak of an
+    `HVCurve` constrains the depth to rock. The methods are:
 
     - 'auto': least squares on the exact forward problem, from many starts, some with a soft layer or rock.
     - 'anneal': very fast simulated annealing with downhill simplex steps, on the same problem.
     - 'dix': the linear c² = G β² (Haney and Tsai 2015). With ``layers=1`` it also finds the layer's thickness.
     - 'power-law': Vs = β₀ (z/z₀)^α (Tsai 2015), with β₀ and α in `diagnostics`.
 
-    The first two need the `invert` extra. The last two take an effective curve for the fundamental mode.
+    The first two need the `invert` extra. The last two take an effective curve for the fundamental mode, and
+    use no H/V.
 
     Parameters
     ----------
     curves : DispersionCurve or iterable of them
-        Of any wave, kind and mode. Sets of curves may be among them.
+        Of any wave, kind and mode. Sets of curves and `HVCurve`s may be among them.
     method : {'auto', 'anneal', 'dix', 'power-law'}, default 'auto'
         As above.
     {shared}
@@ -95,7 +102,7 @@ def invert(
     method = choose("method", method, SEARCHES)
     check_names(f"invert, by {method},", settings.given, (*SEARCHES[method][1], "progress"))
     target = make_target(curves)
-    cautions = []
+    cautions = list(target.unused)
     if method in EXACT_METHODS:
         try:
             disba()
@@ -107,11 +114,17 @@ def invert(
                 cautions.append(f"It does not use {', '.join(unused)}.")
             method, settings = "dix", InversionSettings.of(only(settings.given, FALLBACK_OPTIONS))
     cautions += _blend_cautions(target, method)
+    if target.hv and method not in EXACT_METHODS:
+        cautions.append(f'{method} does not use H/V. Use method="auto", with the invert extra.')
+        target = replace(target, hv=())
     solution = SEARCHES[method][0](target, settings)
     target = solution.target
     residuals = np.nan_to_num(np.log(solution.predicted / target.velocity) / target.error, nan=NO_ROOT)
     misfit = float(np.sqrt(np.mean(residuals**2)))
+    predicted = target.curves(solution.predicted)
+    predicted_hv = tuple(predict(solution.model, curve) for curve in target.hv)
     cautions += [*solution.cautions, *_cautions(target, misfit)]
+    cautions += [*disagreements(target.observed, predicted), *peak_misses(target.hv, predicted_hv)]
     for caution in cautions:
         warn(caution)
     given = settings.changed(progress=None).given
@@ -119,13 +132,15 @@ def invert(
         model=solution.model,
         ensemble=tuple(solution.ensemble) or (solution.model,),
         observed=target.observed,
-        predicted=target.curves(solution.predicted),
+        predicted=predicted,
         misfit=misfit,
         depth_range=target.depth_range,
         method=method,
         settings={"seed": settings.seed, **given, **solution.settings, "method": method, "version": VERSION},
         notes=tuple(cautions),
         diagnostics=solution.diagnostics,
+        hv=target.hv,
+        predicted_hv=predicted_hv,
     )
 
 

@@ -36,9 +36,9 @@ def _alignment(part: DispersionCurve) -> float:
     return max((float(abs(np.exp(2j * fit.azimuth).mean())) ** 2 for fit in pair_fits), default=0.0)
 
 
-def whitening(part: DispersionCurve) -> Array:
-    """The symmetric root of the inverse covariance, under which an outlier stays in its place."""
-    variances, directions = np.linalg.eigh(covariance(part))
+def inverse_root(matrix: Array) -> Array:
+    """The symmetric root of the inverse of a covariance. It whitens, and an outlier stays in its place."""
+    variances, directions = np.linalg.eigh(matrix)
     return directions / np.sqrt(variances) @ directions.T
 
 

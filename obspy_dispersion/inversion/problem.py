@@ -9,8 +9,9 @@ from scipy.linalg import block_diag
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ground.modes import Mode
-from obspy_dispersion.inversion.likelihood import CORRELATION_LENGTH, whitening
+from obspy_dispersion.inversion.likelihood import CORRELATION_LENGTH, covariance, inverse_root
 from obspy_dispersion.inversion.reading import Reading
+from obspy_dispersion.inversion.resonance import PeakPart
 from obspy_dispersion.inversion.space import Space
 from obspy_dispersion.inversion.survey import Survey
 from obspy_dispersion.inversion.target import Target
@@ -34,6 +35,7 @@ class ModalPart:
 
     def __init__(self, curve: DispersionCurve) -> None:
         self.curve = curve
+        self.whitening = inverse_root(covariance(curve))
 
     def predict(self, models: Array, tilts: Array, thorough: bool) -> list[Reading]:
         return [self._predict(layers, thorough) for layers in models]
@@ -61,6 +63,7 @@ class EffectivePart:
 
     def __init__(self, curve: DispersionCurve) -> None:
         self.curve = curve = _thinned(curve)
+        self.whitening = inverse_root(covariance(curve))
         slowest, fastest = np.outer(SEARCHED_WAVES, curve.velocity)
         self._survey = Survey(curve, slowest, fastest, LEAST_FIT_SHARE, SEARCHED_PEAKS)
         position = np.log(curve.frequency / curve.frequency[0]) / CORRELATION_LENGTH
@@ -95,8 +98,11 @@ class Problem:
     def __init__(self, target: Target, space: Space) -> None:
         self.target = target
         self.space = space
-        self._parts = [(EffectivePart if part.effective else ModalPart)(part) for part in target.parts]
-        self.whitening = block_diag(*(whitening(part.curve) for part in self._parts))
+        self._parts: list[ModalPart | EffectivePart | PeakPart] = [
+            *((EffectivePart if part.effective else ModalPart)(part) for part in target.parts),
+            *(PeakPart(curve, len(target.hv)) for curve in target.hv),
+        ]
+        self.whitening = block_diag(*(part.whitening for part in self._parts))
         self._cuts = space.low.size + np.cumsum([0, *(part.knots for part in self._parts)])
         self.low = self.with_tilts(space.low, -LARGEST_TILT)
         self.high = self.with_tilts(space.high, LARGEST_TILT)

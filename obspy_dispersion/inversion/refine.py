@@ -11,7 +11,7 @@ from obspy_dispersion.inversion.problem import Problem
 from obspy_dispersion.inversion.result import Solution
 from obspy_dispersion.inversion.settings import InversionSettings
 from obspy_dispersion.inversion.space import make_space
-from obspy_dispersion.inversion.target import Target
+from obspy_dispersion.inversion.target import SEDIMENT_EXPONENT, Target
 
 ROUNDS = ((18, 3), (8, 3), (4, 6))  # the descents that go on, and their steps (by judgement)
 START_SCATTER = 0.4  # in ln thickness; ln Vs has a quarter of it (by judgement)
@@ -38,10 +38,28 @@ def starts(problem: Problem, count: int, generator: np.random.Generator) -> list
             layer = max(layer, min(2, space.count))
             vs[:layer] = np.sqrt(vs[:layer] * vs[0])
             vs[layer:] = np.maximum(vs[layer:], ROCK_STEP * vs[layer - 1])
+        if target.hv and index % 6 < 5:
+            thickness, vs = _with_resonance(target, thickness, vs, generator)
         vs[-1] = max(vs.max(), 1.15 * target.velocity.max())  # so that every mode exists
         water_table = generator.normal(usual.log_water_table, 2 * scatter)
         points.append(problem.with_tilts(np.r_[np.log(vs), np.log(thickness), usual.poisson, water_table]))
     return points
+
+
+def _with_resonance(target: Target, thickness: Array, vs: Array, generator: np.random.Generator) -> tuple[Array, Array]:
+    """With rock at the interface whose travel time is nearest to a quarter of the H/V period, moved to that time.
+
+    A descent could not slide a peak there from far off, as the misfit has no slope on its flanks.
+    """
+    quarter_period = 1 / (4 * target.hv[0].f0)
+    bases = np.cumsum(thickness)
+    vs = vs * np.maximum(np.append(bases - thickness / 2, bases[-1]) / target.depth_range[1], 1) ** SEDIMENT_EXPONENT
+    times = np.cumsum(thickness / vs[:-1])
+    last = int(np.argmin(np.abs(np.log(times / quarter_period))))
+    moved = thickness.copy()
+    moved[last] = max(thickness[last] + (quarter_period - times[last]) * vs[last], thickness[last] / 4)
+    vs[last + 1 :] = np.maximum(vs[last + 1 :], ROCK_STEP * generator.uniform(0.7, 1.5) * vs[last])
+    return moved, vs
 
 
 def refine(target: Target, settings: InversionSettings) -> Solution:

@@ -12,11 +12,13 @@ from obspy_dispersion.core.checks import choose
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.frozen import Frozen
 from obspy_dispersion.inversion.fundamental import fundamental_points
+from obspy_dispersion.inversion.rock import ROCK_VS, rock_depth, rock_interval
 from obspy_dispersion.inversion.site_class import CODES, SiteClass, classify
 from obspy_dispersion.inversion.target import DEEPEST_SITE_AVERAGE, Target
 from obspy_dispersion.results.curve import mode_name
 from obspy_dispersion.results.curveset import CurveSet
 from obspy_dispersion.results.diagnostics import Diagnostics
+from obspy_dispersion.results.hv_curve import HVCurve
 from obspy_dispersion.results.model import SITE_DEPTH, VelocityModel
 
 if TYPE_CHECKING:
@@ -65,6 +67,12 @@ class Inversion(Frozen):
         The cautions that were also warned of.
     diagnostics : object or None
         The method's own evidence.
+    hv, predicted_hv : tuple of HVCurve
+        The H/V curves that were fitted, and those of `model`.
+    rock_depth : float
+        The depth in m below which Vs stays over 800 m/s in `model`. It is inf if the data do not reach that.
+    rock_depth_interval : tuple of float
+        Its 90% interval. The upper end is inf if rock may be deeper than the data reach.
     """
 
     model: VelocityModel
@@ -77,6 +85,21 @@ class Inversion(Frozen):
     settings: Mapping[str, Any]
     notes: tuple[str, ...] = ()
     diagnostics: Any = None
+    hv: tuple[HVCurve, ...] = ()
+    predicted_hv: tuple[HVCurve, ...] = ()
+
+    @property
+    def rock_depth(self) -> float:
+        return rock_depth(self.model, *self._reach)
+
+    @property
+    def rock_depth_interval(self) -> tuple[float, float]:
+        return rock_interval([self.model, *self.ensemble], *self._reach)
+
+    @property
+    def _reach(self) -> tuple[float, float]:
+        """The depth that the curves resolve, and the lowest f0."""
+        return self.depth_range[1], min((curve.f0 for curve in self.hv), default=np.nan)
 
     @property
     def vs30(self) -> float:
@@ -161,8 +184,20 @@ class Inversion(Frozen):
         head = f"Inversion | {self.method} | misfit {self.misfit:.2f} | resolves {top:.1f} - {bottom:.0f} m"
         head += f" | Vs30 {self.vs30:.0f} m/s (90%: {low:.0f} - {high:.0f})" * senses_vs30(self)
         classes = [repr(self.site_class(code)) for code in CODES if senses_vs30(self)]
-        fitted = (f"{curve.wave.capitalize()} {curve.kind} velocity, {mode_name(curve)}" for curve in self.predicted)
-        return "\n".join([head, *classes, f"Fitted: {'; '.join(fitted)}", repr(self.model), *self.notes])
+        rock = [describe_rock(self)] * senses_vs30(self)
+        fitted = [f"{curve.wave.capitalize()} {curve.kind} velocity, {mode_name(curve)}" for curve in self.predicted]
+        fitted += [f"H/V peak at {curve.f0:.3g} Hz" for curve in self.hv]
+        return "\n".join([head, *classes, *rock, f"Fitted: {'; '.join(fitted)}", repr(self.model), *self.notes])
+
+
+def describe_rock(inversion: Inversion) -> str:
+    depth, (low, high) = inversion.rock_depth, inversion.rock_depth_interval
+    rock = f"Rock (Vs over {ROCK_VS:.0f} m/s)"
+    if np.isinf(depth):
+        return f"{rock} is not reached: it is deeper than {low:.0f} m"
+    if np.isinf(high):
+        return f"{rock} may not be reached: it is at {depth:.0f} m in this model, and deeper than {low:.0f} m"
+    return f"{rock} at {depth:.0f} m (90%: {low:.0f} - {high:.0f})"
 
 
 def senses_vs30(inversion: Inversion) -> bool:

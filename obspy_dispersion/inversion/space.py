@@ -18,6 +18,8 @@ SPACE_OPTIONS = ("layers", "bounds", "poisson", "water_table", "density", "seed"
 MOST_LAYERS = 30  # the time of a search grows with their square (by judgement)
 CHOSEN_LAYERS = (3, 8)  # the least and the most, where each doubling of depth gets about one (by judgement)
 DEEPEST_FIRST_LAYER = 3.0  # m; soil above it can be much softer than long waves show (by judgement)
+BELOW_RESONANCE = 1.4  # of its rough depth: half a doubling, so that the last interface starts at that depth
+HARD_ROCK = 3500.0  # m/s; the Vs of unweathered granite
 LEAST_RAYLEIGH = 0.87  # of the slowest Vs: Rayleigh's velocity is 0.874 Vs at a Poisson's ratio of 0
 
 DRY_POISSON = (0.15, 0.45)  # from dry sand to moist clay (by judgement)
@@ -120,9 +122,10 @@ def layer_count(settings: InversionSettings) -> int | None:
 
 
 def layered_depths(target: Target) -> tuple[float, float]:
-    """The depths that need layers: those resolved, and near the surface also those of Vs30, so that its interval
-    shows what the curves leave open."""
+    """The depths that need layers: those resolved, those of an H/V peak, and near the surface also those of Vs30, so
+    that its interval shows what the curves leave open."""
     top, bottom = target.depth_range
+    bottom = max(bottom, BELOW_RESONANCE * target.resonant_depth)
     if top < DEEPEST_SITE_AVERAGE:
         return min(top / 1.5, DEEPEST_FIRST_LAYER), max(bottom, SITE_DEPTH)
     return top, bottom
@@ -143,6 +146,8 @@ def make_space(target: Target, settings: InversionSettings, most_layers: int = M
     exponent = ROCK_EXPONENT if crustal else np.where(relative_depth < 1, TOPSOIL_EXPONENT, SOIL_EXPONENT)
     vs = 1.1 * velocity[0] * relative_depth**exponent
     fastest = min(4 * target.velocity.max(), max(5500, 1.5 * target.velocity.max()))
+    if target.hv:  # rock may lie below all that the curves feel
+        fastest = max(fastest, HARD_ROCK)
     poisson = ROCK_POISSON if crustal else DRY_POISSON
     defaults = {
         "vs": (0.4 * velocity.min(), fastest),

@@ -12,23 +12,31 @@ from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.results.curve import DispersionCurve, fits_of
 from obspy_dispersion.results.curveset import CurveSet, independent
 from obspy_dispersion.results.flags import Flag, commonest_flags, flag_where
+from obspy_dispersion.results.hv_curve import HVCurve
 
 LEAST_INVERTED_POINTS = 3  # one layer over a half-space has three unknowns
 MODEL_ERROR = 0.01  # relative; real ground is not flat, elastic and isotropic to better than this (by judgement)
 UNKNOWN_ERROR = 0.02  # relative, for a point with no sigma (by judgement)
 DEEPEST_SITE_AVERAGE = 300.0  # m; waves that average over more say nothing of Vs30 (by judgement)
+SEDIMENT_EXPONENT = 0.25  # α of Vs ∝ z^α, for grains under their own weight
+LEAST_PEAK_POINTS = 5  # valid ones within a factor of two of f0; fewer show no shape (by judgement)
 MOST_POINTS = 120  # of one wave, kind and mode; more are averaged in bins (by judgement)
+
+Measured = DispersionCurve | HVCurve
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
     """`parts` hold the valid points alone, with the model's error in their sigma.
 
-    Each effective curve is a part. Modal curves of one wave, kind and mode share one.
+    Each effective curve is a part. Modal curves of one wave, kind and mode share one. `hv` are the H/V curves that
+    have a peak, and `unused` says what was given and left out.
     """
 
     observed: CurveSet
     parts: tuple[DispersionCurve, ...]
+    hv: tuple[HVCurve, ...] = ()
+    unused: tuple[str, ...] = ()
 
     def _joined(self, name: str) -> Array:
         return np.concatenate([getattr(part, name) for part in self.parts])
@@ -68,6 +76,22 @@ class Target:
         wavelength = self._joined("wavelength")
         return float(wavelength.min() / 3), float(wavelength.max() / 2)
 
+    @cached_property
+    def resonant_depth(self) -> float:
+        """Where rock would give the H/V peak, if the soil above went on stiffening as it usually does; 0 with no peak.
+
+        A shear wave takes a quarter of the period to get there.
+        """
+        if not self.hv:
+            return 0.0
+        wavelength, velocity = self.fundamental
+        quarter_period = np.mean([1 / (4 * curve.f0) for curve in self.hv])
+        # A wave of length λ travels at about the mean Vs to 3λ/4 (Brown, Diehl and Nigbor 2000), so it takes 3/4 of
+        # its own period to that depth. Faster waves that feel the rock are never reached.
+        depth, time = 0.75 * wavelength, np.maximum.accumulate(0.75 * wavelength / velocity)
+        beyond = quarter_period / np.clip(quarter_period, time[0], time[-1])
+        return float(np.interp(quarter_period, time, depth) * beyond ** (1 / (1 - SEDIMENT_EXPONENT)))
+
     def curves(self, values: Array) -> CurveSet:
         """`values` for all points, as curves like the observed ones."""
         pieces = np.split(values, np.cumsum([len(part) for part in self.parts])[:-1])
@@ -95,7 +119,8 @@ class Target:
                 f"{' or '.join(kinds)} velocity. "
                 'For other curves use method="auto", with the invert extra'
             )
-        return Target(CurveSet(curve for curve in self.observed if curve.mode == 0 and curve.kind in kinds), parts)
+        observed = CurveSet(curve for curve in self.observed if curve.mode == 0 and curve.kind in kinds)
+        return Target(observed, parts)
 
 
 def _points(curves: list[DispersionCurve]) -> DispersionCurve:
@@ -123,10 +148,23 @@ def _without_unbounded_errors(curve: DispersionCurve) -> DispersionCurve:
     return replace(curve, flags=curve.flags | flag_where(curve.valid & np.isinf(curve.sigma), Flag.UNCERTAIN))
 
 
-def make_target(curves: DispersionCurve | Iterable[DispersionCurve]) -> Target:
-    if not isinstance(curves, DispersionCurve | Iterable) or isinstance(curves, str):
+def _has_peak(curve: HVCurve) -> bool:
+    """Valid points span the peak. A curve of the user's own may have an f0 outside them."""
+    near = curve.frequency[curve.valid & (np.abs(np.log2(curve.frequency / curve.f0)) <= 1)]
+    return near.size >= LEAST_PEAK_POINTS and 1.2 * near[0] < curve.f0 < near[-1] / 1.2
+
+
+def make_target(curves: Measured | Iterable[Measured | CurveSet]) -> Target:
+    if not isinstance(curves, DispersionCurve | HVCurve | Iterable) or isinstance(curves, str):
         raise DispersionError("invert takes a DispersionCurve or several; read a file with read_curves")
-    items: list[Any] = [curves] if isinstance(curves, DispersionCurve) else list(curves)
+    items: list[Any] = [curves] if isinstance(curves, DispersionCurve | HVCurve) else list(curves)
+    ratios = [item for item in items if isinstance(item, HVCurve)]
+    items = [item for item in items if not isinstance(item, HVCurve)]
+    if ratios and not items:
+        raise DispersionError(
+            "H/V alone cannot tell deep, stiff soil from shallow, soft soil. "
+            "Give it with a dispersion curve of the same site, as in invert([curves, hv])"
+        )
     given = CurveSet(curve for item in items for curve in (item if isinstance(item, CurveSet) else [item]))
     given = CurveSet(map(_without_unbounded_errors, given))
     groups: dict[Any, list[DispersionCurve]] = {}
@@ -141,4 +179,6 @@ def make_target(curves: DispersionCurve | Iterable[DispersionCurve]) -> Target:
             f"too few valid points to invert: {count}, and at least {LEAST_INVERTED_POINTS} are needed."
             + (f" The rest are flagged, mostly {' and '.join(flags)}" if flags else "")
         )
-    return Target(CurveSet(curve for group in used for curve in group), parts)
+    peaks = tuple(filter(_has_peak, ratios))
+    unused = ("An H/V curve has no clear peak, and is not used.",) * (len(peaks) < len(ratios))
+    return Target(CurveSet(curve for group in used for curve in group), parts, peaks, unused)

@@ -1,0 +1,85 @@
+"""An H/V curve in an inversion: the shape of its peak, with a free height and a wide error."""
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.ground.hv_ratio import HVRatio
+from obspy_dispersion.inversion.likelihood import inverse_root
+from obspy_dispersion.inversion.reading import Reading
+from obspy_dispersion.numerics.smoothing import konno_ohmachi, lobe_reach
+from obspy_dispersion.results.hv_curve import HVCurve
+
+USUAL_SMOOTHING = 40.0  # Geopsy's constant, for a curve that does not give its own
+PEAK_BAND = (0.5, 3.0)  # of f0: both flanks, and the trough near 2 f0. Beyond, the sources rule (by judgement)
+PEAK_STEP = 0.1  # in ln f; the usual smoothing window is 0.12 wide, so closer points repeat the same data
+# The errors of the model of H/V, in ln ratio unless said. They are about twice those on 12 simulated sites, as real
+# sources and damping vary more.
+SCALE_ERROR = 0.4  # of the whole curve, from the mix of horizontal and vertical forces
+HEIGHT_ERROR = 0.25  # of the peak's height, as a power of the curve; from the damping and the sources' distance
+SHIFT_ERROR = 0.05  # of its place, in ln f
+SHAPE_ERROR = 0.15  # of what is left ...
+SHAPE_LENGTH = 0.3  # ... which is correlated over so much of ln f
+LEAST_RATIO_ERROR = 0.05  # of each point on its own
+
+
+class ModelledRatio:
+    """H/V at the `centres`, smoothed as `observed` was. The model is computed at steps of `step` in ln f."""
+
+    def __init__(self, observed: HVCurve, centres: Array, step: float) -> None:
+        constant = observed.settings.get("smoothing") or USUAL_SMOOTHING
+        reach = np.log(lobe_reach(constant))
+        constant *= min(reach / step, 1)  # a window that is narrower than a step would miss the samples
+        margin = step * np.ceil(min(reach, 1) / step - 0.01)
+        self._frequency = np.exp(np.arange(np.log(centres[0]) - margin, np.log(centres[-1]) + margin + step / 2, step))
+        # A measurement's samples are even in f, and these are even in ln f.
+        self._smoothing = konno_ohmachi(self._frequency, centres, constant) * self._frequency
+
+    def __call__(self, layers: Array) -> HVRatio:
+        return HVRatio(layers, self._frequency, self._smoothing)
+
+
+def peak_points(curve: HVCurve) -> HVCurve:
+    """Its valid part around f0, on steps that are nearly independent."""
+    first, last = np.round(np.log(PEAK_BAND) / PEAK_STEP)
+    frequency = curve.f0 * np.exp(PEAK_STEP * np.arange(first, last + 1))
+
+    def resampled(values: Array) -> Array:
+        values = np.where(curve.valid, values, np.nan)
+        return np.interp(np.log(frequency), np.log(curve.frequency), values, left=np.nan, right=np.nan)
+
+    ratio, sigma = resampled(curve.ratio), resampled(curve.sigma)
+    kept = ratio > 0
+    columns = {"frequency": frequency[kept], "ratio": ratio[kept], "sigma": sigma[kept]}
+    return HVCurve(**columns, f0=curve.f0, f0_sigma=curve.f0_sigma, settings=curve.settings)
+
+
+def peak_covariance(peak: HVCurve) -> Array:
+    """Of ln ratio."""
+    position, height = np.log(peak.frequency), np.log(peak.ratio)
+    slope = np.gradient(height, position)
+    shift = np.hypot(SHIFT_ERROR, np.nan_to_num(peak.f0_sigma / peak.f0))
+    return (
+        SCALE_ERROR**2
+        + HEIGHT_ERROR**2 * np.outer(height, height)
+        + shift**2 * np.outer(slope, slope)
+        + SHAPE_ERROR**2 * np.exp(-np.abs(position[:, None] - position) / SHAPE_LENGTH)
+        + np.diag(LEAST_RATIO_ERROR**2 + np.nan_to_num(peak.sigma / peak.ratio) ** 2)
+    )
+
+
+class PeakPart:
+    """One of `count` H/V curves of a site. They share the model's errors, so together they count as one."""
+
+    knots = 0
+
+    def __init__(self, curve: HVCurve, count: int) -> None:
+        peak = peak_points(curve)
+        self.whitening = inverse_root(count * peak_covariance(peak))
+        self._observed = np.log(peak.ratio)
+        self._modelled = ModelledRatio(peak, peak.frequency, PEAK_STEP)
+
+    def predict(self, models: Array, tilts: Array, thorough: bool) -> list[Reading]:
+        return [
+            Reading(ratio.log_ratio - self._observed, ratio.by_layers, lambda: np.empty((self._observed.size, 0)))
+            for ratio in map(self._modelled, models)
+        ]
