@@ -17,6 +17,7 @@ _MODULES = {
     "DispersionError": "core.errors",
     "DispersionWarning": "core.errors",
     "Flag": "results.flags",
+    "HVCurve": "results.hv_curve",
     "Inversion": "inversion.result",
     "VelocityModel": "results.model",
     "aki": "noise.aki",
@@ -32,6 +33,7 @@ _MODULES = {
     "ftan": "group.ftan",
     "green_function": "noise.green",
     "huddle_calibration": "spectra.huddle",
+    "hv": "microtremor.hv",
     "ifa": "group.ifa",
     "invert": "inversion.invert",
     "measure": "dispatch.measure",
@@ -40,6 +42,7 @@ _MODULES = {
     "read_calibration": "io.calibration",
     "read_cross_spectra": "io.spectra",
     "read_curves": "io.curves",
+    "read_hv": "io.hv",
     "read_inversion": "io.inversion",
     "read_model": "io.models",
     "rotate": "prepare.rotate",
@@ -70,12 +73,14 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from obspy_dispersion.inversion.result import Inversion as Inversion
     from obspy_dispersion.io.calibration import read_calibration as read_calibration
     from obspy_dispersion.io.curves import read_curves as read_curves
+    from obspy_dispersion.io.hv import read_hv as read_hv
     from obspy_dispersion.io.inversion import read_inversion as read_inversion
     from obspy_dispersion.io.models import read_model as read_model
     from obspy_dispersion.io.spectra import read_cross_spectra as read_cross_spectra
     from obspy_dispersion.microtremor.cca import cca as cca
     from obspy_dispersion.microtremor.esac import esac as esac
     from obspy_dispersion.microtremor.fk import fk as fk
+    from obspy_dispersion.microtremor.hv import hv as hv
     from obspy_dispersion.microtremor.spac import spac as spac
     from obspy_dispersion.noise.aki import aki as aki
     from obspy_dispersion.noise.green import green_function as green_function
@@ -85,6 +90,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from obspy_dispersion.results.curve import DispersionCurve as DispersionCurve
     from obspy_dispersion.results.curveset import CurveSet as CurveSet
     from obspy_dispersion.results.flags import Flag as Flag
+    from obspy_dispersion.results.hv_curve import HVCurve as HVCurve
     from obspy_dispersion.results.model import VelocityModel as VelocityModel
     from obspy_dispersion.spectra.calibration import Calibration as Calibration
     from obspy_dispersion.spectra.cross_spectra import CrossSpectra as CrossSpectra

@@ -168,7 +168,7 @@ def _curve(table: Table, rows: list[Row]) -> DispersionCurve:
             kind=kind or ("group" if re.match(r".*group|\W*(u\b|u_|vg)", title) else "phase"),
             wave={"": "love" if "love" in title else "rayleigh", "r": "rayleigh", "l": "love"}.get(wave, wave),
             mode=int(np.nan_to_num(table.number(rows[0], "mode", required=False))),
-            flags=np.array([_flags(table, row) for row in rows]),
+            flags=np.array([row_flags(table, row) for row in rows]),
             method=table.text(rows[0], "method") or "user",
             effective=_is_effective(table, rows[0]),
             stations=tuple(map(Sensor, max((table.text(row, "stations") for row in rows), key=len).split())),
@@ -184,7 +184,7 @@ def _is_effective(table: Table, row: Row) -> bool:
     return table.text(row, "effective").lower() in ("1", "1.0", "1,0", "true", "yes")
 
 
-def _flags(table: Table, row: Row) -> int:
+def row_flags(table: Table, row: Row) -> int:
     flags = flag_from_names(re.findall(r"[A-Z_]+", table.text(row, "flags").upper()))
     if not flags and table.text(row, "valid").lower() in ("0", "0.0", "0,0", "false", "no"):
         return int(Flag.EXCLUDED)

@@ -264,7 +264,9 @@ class _Tally:
     dropped: Array
 
 
-def _transfers(channel: Channel, starts: Array, plan: Plan, calibration: Calibration | None) -> dict[int, Transfer]:
+def channel_transfers(
+    channel: Channel, starts: Array, plan: Plan, calibration: Calibration | None
+) -> dict[int, Transfer]:
     """For each epoch that the windows fall in, the channel's response times its huddle calibration."""
     epochs = np.unique(channel.epoch_at(starts + round(plan.window_length * NS) // 2))
     transfers = {int(epoch): channel.transfer(plan.frequency, int(epoch)) for epoch in epochs if epoch >= 0}
@@ -278,7 +280,9 @@ def _weighted_spectra(
     instruments: Sequence[Instrument], starts: Array, plan: Plan, calibration: Calibration | None, tally: _Tally
 ) -> tuple[list[Array], Array]:
     """An array (window, frequency) for each channel, and the windows kept, by channel."""
-    transfers = [[_transfers(channel, starts, plan, calibration) for channel in item.channels] for item in instruments]
+    transfers = [
+        [channel_transfers(channel, starts, plan, calibration) for channel in item.channels] for item in instruments
+    ]
     indices = range(len(instruments))
     windows = in_threads(lambda index: transform(instruments[index], starts, plan, transfers[index]), indices)
     levels = in_threads(lambda item: measure_levels(item, plan), windows)

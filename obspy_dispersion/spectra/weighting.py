@@ -67,11 +67,11 @@ def measure_levels(windows: Windows, plan: Plan) -> Levels:
         loud = uniform_filter1d(relative, 3, axis=1) > TRANSIENT_POWER
         kept &= np.mean(loud, axis=1) <= TRANSIENT_SHARE
     kept_power = np.einsum("cwf,w->f", fine, kept.astype(np.float32)).astype(float)
-    leaky = _leaky(kept_power, plan)
+    leaky = leaky_bins(kept_power, plan)
     return Levels(usual, np.where(kept[:, None], loudness, np.nan), kept, leaky)
 
 
-def _leaky(power: Array, plan: Plan) -> Array:
+def leaky_bins(power: Array, plan: Plan) -> Array:
     """The bins with much leakage. It carries the wavenumber of its source, and so draws a smooth, false curve."""
     side_lobes = _side_lobes(plan)
     return np.convolve(power, side_lobes)[LOBE_REACH:-LOBE_REACH] > LEAKAGE_SHARE * power

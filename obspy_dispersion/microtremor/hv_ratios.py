@@ -1,0 +1,173 @@
+"""From a sensor's windows to lognormal statistics of H/V, with its faults found; and the mean of several sensors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.ingest.instruments import TILT_TOLERANCE
+from obspy_dispersion.microtremor.hv_records import SmoothedWindows
+from obspy_dispersion.numerics.robust import ratio, small_sample
+from obspy_dispersion.results.flags import Flag, flag_where
+from obspy_dispersion.spectra.plan import BLOCKS, LEAST_WINDOW_CYCLES, Plan
+from obspy_dispersion.spectra.source import LEAST_RECORDED_WEIGHT, LEAST_WINDOWS
+
+HV_PER_OCTAVE = 24  # four points across the half-height width of the usual smoothing window
+LEAST_RECORD_CYCLES = 200  # SESAME (2004), the second criterion for a reliable curve
+MOST_BRIDGED = 0.5  # of a smoothing window's weight; with more on hum, the point is not measured (by judgement)
+# A sensor's own noise is a floor that is level, and alike on its channels (all by judgement):
+FLOOR_OCTAVES = 0.25  # over at least so wide a band
+FLOOR_TOLERANCE = 1.25  # to within this ratio of amplitudes
+FLOOR_CONTRAST = 3.0  # and every channel has so many times its amplitude somewhere
+FLOOR_MARGIN = 2.0  # times the floor's amplitude; under this, a quarter of the power or more is the sensor's own
+GAIN_MISMATCH = 1.7  # two horizontals do not differ by so much across the band, unless one is faulty (by judgement)
+USUAL_RATIO = (0.3, 3.5)  # the median of H/V over a wide band lies within these on any ground (by judgement)
+LIKELY_RATIO = (0.5, 2.5)  # and within these on most (by judgement)
+WIDE_OCTAVES = 4  # a band that no one resonance fills (by judgement)
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """ln(H/V) of one sensor or of several. The last axis of each array is that of the frequencies."""
+
+    windows: Array  # (window, frequency)
+    blocks: Array  # (block, frequency) the means of successive windows, which are nearly independent
+    mean: Array
+    spread: Array  # between windows
+    systematic: Array  # the error that the blocks do not show
+    flags: Array
+    seconds: float  # of record behind it
+    fault: str = ""  # why none of it can be trusted
+    doubt: str = ""  # what the user must be warned of
+
+    @property
+    def error(self) -> Array:
+        count = len(self.blocks)
+        if count < 3:
+            return np.full(self.mean.shape, np.nan)
+        random = self.blocks.std(axis=0, ddof=1) / np.sqrt(count) * small_sample(count - 1)
+        return np.hypot(random, self.systematic)
+
+
+def sensor_ratios(record: SmoothedWindows, frequency: Array, on_grid: Array, plan: Plan) -> Ratios:
+    """`on_grid` indexes the frequencies that are evenly spaced in the logarithm, on which the sensor is judged."""
+    count = record.starts.size
+    seconds = plan.window_length * (1 + (count - 1) * (1 - plan.overlap))
+    resolved = frequency * plan.window_length >= LEAST_WINDOW_CYCLES * (1 - 1e-9)
+    few = ~resolved | (frequency * seconds < LEAST_RECORD_CYCLES) | (count < LEAST_WINDOWS)
+    unrecorded = (record.unrecorded > 1 - LEAST_RECORDED_WEIGHT) | _on_the_floor(record.recorded, on_grid)
+    judged = on_grid[(resolved & ~unrecorded)[on_grid]]
+    horizontal, systematic, doubt = _sound_horizontal(record, judged)
+    windows = horizontal - record.vertical
+    fault = _sensor_fault(record, windows.mean(axis=0), judged)
+    flags = flag_where(few, Flag.FEW_WINDOWS) | flag_where(unrecorded | bool(fault), Flag.INSTRUMENT)
+    flags |= flag_where(record.bridged > MOST_BRIDGED, Flag.NO_MEASUREMENT)
+    return Ratios(
+        windows,
+        np.array([part.mean(axis=0) for part in np.array_split(windows, min(BLOCKS, count))]),
+        windows.mean(axis=0),
+        windows.std(axis=0, ddof=1) if count > 1 else np.full(frequency.size, np.nan),
+        np.full(frequency.size, systematic),
+        flags,
+        seconds,
+        fault,
+        doubt,
+    )
+
+
+def _on_the_floor(recorded: Array, on_grid: Array) -> Array:
+    """Where the channels hold little but their own noise, if the record shows the level of that."""
+    levels = recorded[:, on_grid]
+    width = round(FLOOR_OCTAVES * HV_PER_OCTAVE) + 1
+    nowhere = np.zeros(recorded.shape[1], bool)
+    if on_grid.size < width:
+        return nowhere
+    bands = sliding_window_view(levels, width, axis=1)
+    level = np.ptp(bands, axis=(0, 2)) < np.log(FLOOR_TOLERANCE)
+    floor = bands.mean(axis=(0, 2))[level].min(initial=np.inf)
+    is_lowest = bands.mean(axis=2).min() > floor - np.log(FLOOR_TOLERANCE)
+    if not is_lowest or levels.max(axis=1).min() < floor + np.log(FLOOR_CONTRAST):
+        return nowhere
+    return np.mean(np.exp(2 * (recorded - floor)), axis=0) < FLOOR_MARGIN**2
+
+
+def _is_oblique(record: SmoothedWindows) -> bool:
+    """Whether every channel has a part in the vertical, as on a sensor with axes U, V and W."""
+    return bool(np.all(np.abs(record.instrument.mixing[0]) > TILT_TOLERANCE))
+
+
+def _within(level: Array | float, limits: tuple[float, float]) -> Array:
+    return (np.log(limits[0]) < level) & (level < np.log(limits[1]))
+
+
+def _sound_horizontal(record: SmoothedWindows, judged: Array) -> tuple[Array, float, str]:
+    """ln H of each window, the error of its level, and a warning if the two horizontals are not alike."""
+    if judged.size < WIDE_OCTAVES * HV_PER_OCTAVE or _is_oblique(record):
+        return record.horizontal, 0.0, ""
+    each = (record.axes - record.vertical).mean(axis=1)[:, judged]
+    mismatch = abs(float(np.median(each[0] - each[1])))
+    if mismatch < np.log(GAIN_MISMATCH):
+        return record.horizontal, 0.0, ""
+    instrument = record.instrument
+    names = [instrument.channels[np.abs(row).argmax()].id for row in instrument.mixing[1:]]
+    found = f"{names[0]} and {names[1]} differ {np.exp(mismatch):.3g} times across the band"
+    levels = np.median(each, axis=1)
+    if _within(levels, LIKELY_RATIO).all():
+        return record.horizontal, mismatch / 2, f"{found}. This is in sigma; check their gains."
+    sound = int(np.abs(levels).argmin())
+    return record.axes[sound], 0.0, f"{found}: {names[1 - sound]} is dead or has a wrong gain, and is not used."
+
+
+def _sensor_fault(record: SmoothedWindows, mean: Array, judged: Array) -> str:
+    if judged.size < WIDE_OCTAVES * HV_PER_OCTAVE:
+        return ""
+    remedy = "Check the sensor, and give its responses"
+    if _is_oblique(record):
+        levels = record.recorded[:, judged]
+        mismatch = np.ptp(np.median(levels - levels.mean(axis=0), axis=1))
+        if mismatch > np.log(GAIN_MISMATCH):
+            return (
+                f"its oblique channels differ {np.exp(mismatch):.3g} times: one is dead or has a wrong gain. {remedy}"
+            )
+    level = float(np.median(mean[judged]))
+    if _within(level, USUAL_RATIO):
+        return ""
+    return f"H/V is about {np.exp(level):.3g} across the band: a component is dead or has a wrong gain. {remedy}"
+
+
+def level_offsets(sensors: Sequence[Ratios]) -> Array:
+    """How far each sensor's ln(H/V) typically lies from the median of all."""
+    means = np.array([item.mean for item in sensors])
+    offsets = means - np.median(means, axis=0)
+    return np.array(
+        [np.median(row[item.flags == 0]) if 0 in item.flags else 0 for row, item in zip(offsets, sensors, strict=True)]
+    )
+
+
+def mean_ratios(sensors: Sequence[Ratios]) -> Ratios:
+    """The geometric mean. Neighbours record the same waves, so their blocks are averaged before the error is taken."""
+    flags = np.array([item.flags for item in sensors])
+    valid = flags == 0
+    enough = 2 * valid.sum(axis=0) >= len(sensors)
+    used = np.where(enough, valid, True)
+    weights = used / used.sum(axis=0)
+
+    def average(values: Sequence[Array]) -> Array:
+        return np.einsum("sf,s...f->...f", weights, np.nan_to_num(values))
+
+    count = min(len(item.blocks) for item in sensors)
+    blocks = [np.array([part.mean(axis=0) for part in np.array_split(item.windows, count)]) for item in sensors]
+    mean = average([item.mean for item in sensors])
+    between = ratio(average([(item.mean - mean) ** 2 for item in sensors]), used.sum(axis=0) - 1, 0)
+    own = average([item.systematic**2 for item in sensors]) / used.sum(axis=0)
+    return Ratios(
+        np.concatenate([item.windows for item in sensors]),
+        average(blocks),
+        mean,
+        np.sqrt(average([item.spread**2 for item in sensors])),
+        np.sqrt(between + own),
+        np.where(enough, 0, np.bitwise_or.reduce(flags)),
+        float(np.median([item.seconds for item in sensors])),
+    )

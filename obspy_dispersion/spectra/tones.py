@@ -1,0 +1,55 @@
+"""Find a machine's hum in the components of one sensor, where there is no pattern over an array to tell it by.
+
+Damping makes a resonance of the ground some per cent wide, so a narrower peak is hum. Where a window has too few cycles
+to show that, a peak is hum if it is steady, if it is as sharp as a pure tone, or if the vertical has it too.
+"""
+
+import numpy as np
+from scipy.ndimage import binary_dilation, binary_propagation
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.numerics.robust import runs
+from obspy_dispersion.spectra.hum import FLANK_BINS, SKIRT_POWER, TONE_BINS, TONE_POWER
+
+# Of a frequency. A resonance damped by 2% has 2.6 times the median power within this reach, under TONE_POWER.
+TONE_REACH = 0.05
+STEADY_SCATTER = 0.6  # of a bin's power between windows, over its mean; random motion has 1 (by judgement)
+SHARP_BINS = 3  # so far from a pure tone, a Hann taper leaves under 0.1% of its power
+SHARP_SHARE = 0.02  # of a peak's power, that far from it; a resonance leaves more (by judgement)
+
+
+def find_tones(power: Array, first_bin: int, leaky: Array) -> Array:
+    """The bins that hold hum. `power` is (component, window, bin), the vertical first; `leaky` is (component, bin)."""
+    mean = power.mean(axis=1)
+    bins = np.arange(mean.shape[1])
+    half = TONE_BINS // 2
+    stride = np.maximum(TONE_REACH * (first_bin + bins) / half, 1)
+    around = np.rint(bins[:, None] + stride[:, None] * np.arange(-half, half + 1)).astype(int)
+    usual = np.partition(np.take(mean, around, axis=1, mode="clip"), half, axis=2)[..., half]
+    peaked = mean > TONE_POWER * usual
+    tones = peaked & (stride > 1)
+    tones[0] = peaked[0]
+    for component in range(1, len(mean)):
+        for run in runs(peaked[component] & ~tones[component]):
+            top = run.start + int(mean[component, run].argmax())
+            beside = np.take(mean[component], [top - SHARP_BINS, top + SHARP_BINS], mode="clip")
+            steady = power[component, :, top].std() < STEADY_SCATTER * mean[component, top]
+            tones[component, run] = steady or beside.max() < SHARP_SHARE * mean[component, top]
+    if not tones.any():
+        return tones[0]
+    skirts = leaky | peaked | (mean > SKIRT_POWER * usual)
+    along = np.ones((1, 3), bool)
+    near = binary_dilation(tones, along, iterations=TONE_BINS) & skirts
+    return binary_propagation(tones, along, mask=near | leaky | binary_dilation(tones, along)).any(axis=0)
+
+
+def bridge(power: Array, tones: Array) -> None:
+    """Replace the bins that hold hum, in place, by a line between the bins beside them. The last axis is the bins'."""
+    clear = np.flatnonzero(~tones)
+    for run in runs(tones) if clear.size else ():
+        at = np.searchsorted(clear, run.start)
+        below, above = clear[max(at - FLANK_BINS, 0) : at], clear[at : at + FLANK_BINS]
+        below, above = (below if below.size else above), (above if above.size else below)
+        low, high = (power[..., side].mean(axis=-1, keepdims=True) for side in (below, above))
+        share = np.linspace(0, 1, run.stop - run.start + 2)[1:-1]
+        power[..., run] = low + share * (high - low)
