@@ -10,11 +10,13 @@ from obspy_dispersion.inversion.result import Inversion
 from obspy_dispersion.io.curve_json import encode_curve, restore_curves
 from obspy_dispersion.io.document import DOCUMENT_LIMIT, dump, encode, expect_all, numbers, read_document, restore
 from obspy_dispersion.io.files import PathName, parsing, write_bytes
+from obspy_dispersion.io.hv import encode_hv, restore_hv
 from obspy_dispersion.results.curveset import CurveSet
 from obspy_dispersion.results.model import VelocityModel
 
 INVERSION_VERSION = 2  # of the file's layout; a later one is refused. Its curves are of the same version
 CURVES = ("observed", "predicted")
+HV_CURVES = ("hv", "predicted_hv")
 INVERSION_TYPES: dict[str, tuple[type, type | None]] = {
     "misfit": (float, None),
     "depth_range": (tuple, float),
@@ -31,8 +33,9 @@ def write_inversion(inversion: Inversion, path: PathName) -> None:
         for model in (inversion.model, *inversion.ensemble)
     )
     body = {"vs30": inversion.vs30, "vs30_interval": inversion.vs30_interval, "model": best, "ensemble": ensemble}
-    body |= encode({name: getattr(inversion, name) for name in PLAIN})
+    body |= encode({name: getattr(inversion, name) for name in ("rock_depth", "rock_depth_interval", *PLAIN)})
     body |= {name: list(map(encode_curve, getattr(inversion, name))) for name in CURVES}
+    body |= {name: list(map(encode_hv, getattr(inversion, name))) for name in HV_CURVES}
     write_bytes(path, dump("inversion", INVERSION_VERSION, body))
 
 
@@ -72,4 +75,5 @@ def read_inversion(path: PathName) -> Inversion:
         expect_all(plain, INVERSION_TYPES)
         if len(plain["depth_range"]) != 2:
             raise ValueError("depth_range must be two depths")
+        plain |= {name: tuple(map(restore_hv, document.get(name, ()))) for name in HV_CURVES}
         return Inversion(best, tuple(ensemble), observed, predicted, **plain)
