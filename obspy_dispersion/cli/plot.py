@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs, read_result
+from obspy_dispersion.io.hv import is_hv_file
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -11,14 +12,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--output", "--plot", required=True, metavar="FILE", help="the figure (.png, .pdf, .svg)")
 
 
+def _read(files: list[str]) -> od.CurveSet | od.HVCurve | od.VelocityModel | od.Inversion | od.CrossSpectra:
+    if len(files) == 1:
+        return od.read_hv(files[0]) if is_hv_file(files[0]) else read_result(files[0])
+    if ratios := next(filter(is_hv_file, files), None):
+        raise od.DispersionError(f"{ratios}: holds H/V, which has a figure of its own. Plot it alone")
+    return od.CurveSet(curve for path in files for curve in od.read_curves(path))
+
+
 def run(arguments: Namespace) -> None:
     check_outputs([arguments.output], arguments.files)
-    files = arguments.files
-    result = (
-        read_result(files[0])
-        if len(files) == 1
-        else od.CurveSet(curve for path in files for curve in od.read_curves(path))
-    )
+    result = _read(arguments.files)
     if isinstance(result, od.CurveSet | od.Inversion):
         result.plot(arguments.output)
     else:

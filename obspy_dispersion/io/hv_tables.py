@@ -14,7 +14,7 @@ from obspy_dispersion.io.curve_csv import CURVE_COLUMNS, csv_bytes, is_curve_row
 from obspy_dispersion.io.document import require_version
 from obspy_dispersion.io.table import Column, Row, Table, parse_table
 from obspy_dispersion.io.text import parse_number
-from obspy_dispersion.microtremor.hv_peak import CLEAR_AMPLITUDE
+from obspy_dispersion.microtremor.hv_ratios import CLEAR_AMPLITUDE
 from obspy_dispersion.results.flags import flag_names
 from obspy_dispersion.results.hv_curve import HVCurve
 

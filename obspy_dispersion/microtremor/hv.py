@@ -1,6 +1,5 @@
 """The ratio of horizontal to vertical motion in ambient noise, and the ground's resonance."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,39 +7,33 @@ from typing import Any
 import numpy as np
 from obspy import Inventory, Stream, UTCDateTime
 
-from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.checks import ascending, positive
-from obspy_dispersion.core.errors import DispersionError, OptionError, warn
+from obspy_dispersion.core.errors import DispersionError, OptionError
 from obspy_dispersion.core.progress import with_progress
 from obspy_dispersion.core.public import public
 from obspy_dispersion.core.settings import only, option
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.ingest.survey import Survey, check_band
-from obspy_dispersion.microtremor.hv_peak import CLEAR_AMPLITUDE, Peak, find_peaks
+from obspy_dispersion.microtremor.hv_curves import HVAnalysis, array_curve, station_curve
 from obspy_dispersion.microtremor.hv_ratios import (
     GAIN_MISMATCH,
     HV_PER_OCTAVE,
-    LEAST_RECORD_CYCLES,
     Ratios,
     level_offsets,
-    mean_ratios,
     sensor_ratios,
 )
 from obspy_dispersion.microtremor.hv_records import SmoothedWindows, smooth_windows, three_component_survey
 from obspy_dispersion.numerics.grids import log_grid
 from obspy_dispersion.numerics.smoothing import konno_ohmachi, lobe_reach
 from obspy_dispersion.results.flags import Flag
-from obspy_dispersion.results.hv_curve import CLARITY_CRITERIA, HVCurve
+from obspy_dispersion.results.hv_curve import HVCurve
 from obspy_dispersion.spectra.plan import LEAST_WINDOW_CYCLES, WINDOW_LENGTHS, Plan
 from obspy_dispersion.spectra.settings import StackSettings
-from obspy_dispersion.spectra.source import LEAST_WINDOWS
 
 HV_BAND = (0.2, 50.0)  # Hz; resonances of sediments from hundreds of metres thick down to one (by judgement)
 HV_WINDOWS = 15  # lengths of a window in the record; both of SESAME's counts of cycles then end near one frequency
 FEWEST_CYCLES = 5  # in a window; the curve starts here, flagged, so that a peak that is not resolved shows
 SMOOTHING_RANGE = (5.0, 200.0)  # wider windows span octaves, and narrower ones fall between the points (by judgement)
-FLAT_RANGE = 1.2  # highest over lowest f0 on flat ground, beyond the errors (by judgement)
-HUMS_NAMED = 8  # in a note (by judgement)
 
 
 def _smoothing(name: str, value: Any) -> float:
@@ -71,17 +64,6 @@ class HVSettings(StackSettings):
         "fifteenth of the record.",
     )
     smoothing: float = option(40.0, _smoothing, "Konno and Ohmachi's constant. A lower one smooths more.")
-
-
-@dataclass(frozen=True)
-class _Analysis:
-    """What all stations share. It runs past the band asked for, where a peak's troughs and a sensor's faults show."""
-
-    plan: Plan
-    frequency: Array
-    on_grid: Array  # indices of the frequencies that are evenly spaced in the logarithm
-    wanted: Array  # indices of the curve's
-    settings: dict[str, Any]
 
 
 @public(HVSettings)
@@ -141,12 +123,12 @@ def hv(
     records = _records(survey, analysis, settings)
     sensors = [sensor_ratios(record, analysis.frequency, analysis.on_grid, analysis.plan) for record in records]
     sensors = _compared(sensors)
-    curves = [_station_curve(record, ratios, analysis) for record, ratios in zip(records, sensors, strict=True)]
-    curve = curves[0] if len(curves) == 1 else _array_curve(curves, sensors, analysis)
+    curves = [station_curve(record, ratios, analysis) for record, ratios in zip(records, sensors, strict=True)]
+    curve = curves[0] if len(curves) == 1 else array_curve(curves, sensors, analysis)
     return replace(curve, rejected={**survey.rejected, **curve.rejected}, notes=(*survey.notes, *curve.notes))
 
 
-def _analysis(survey: Survey, settings: HVSettings) -> _Analysis:
+def _analysis(survey: Survey, settings: HVSettings) -> HVAnalysis:
     highest = check_band(survey.channels, settings)
     low, high = settings.band
     seconds = float(np.median([min(channel.seconds for channel in item.channels) for item in survey.instruments]))
@@ -171,7 +153,7 @@ def _analysis(survey: Survey, settings: HVSettings) -> _Analysis:
     recorded = {"method": "hv", "smoothing": settings.smoothing, **windows}
     recorded |= only(settings.given, ("fmin", "fmax", "frequencies")) | {name: str(given[name]) for name in given}
     recorded |= {"response": settings.response, "equalization": survey.equalization, "version": VERSION}
-    return _Analysis(plan, frequency, np.searchsorted(frequency, grid), np.searchsorted(frequency, asked), recorded)
+    return HVAnalysis(plan, frequency, np.searchsorted(frequency, grid), np.searchsorted(frequency, asked), recorded)
 
 
 def _default_length(seconds: float, fmin: float | None, highest: float) -> float:
@@ -181,7 +163,7 @@ def _default_length(seconds: float, fmin: float | None, highest: float) -> float
     return next((length for length in affordable if length >= wanted), affordable[-1])
 
 
-def _records(survey: Survey, analysis: _Analysis, settings: HVSettings) -> list[SmoothedWindows]:
+def _records(survey: Survey, analysis: HVAnalysis, settings: HVSettings) -> list[SmoothedWindows]:
     """Stations with no clean window are left out of the survey."""
     plan = analysis.plan
     weights = konno_ohmachi(plan.frequency, analysis.frequency, settings.smoothing).astype(np.float32).T
@@ -207,126 +189,3 @@ def _compared(sensors: list[Ratios]) -> list[Ratios]:
             fault = f"H/V is {np.exp(offset):.2g} times the other stations' across the band. Check its gains"
             compared[index] = replace(sensors[index], fault=fault, flags=sensors[index].flags | int(Flag.INSTRUMENT))
     return compared
-
-
-def _curve(ratios: Ratios, analysis: _Analysis) -> HVCurve:
-    """The points wanted, and the lowest clear peak among them."""
-    frequency, wanted = analysis.frequency, analysis.wanted
-    peaks = find_peaks(ratios, frequency, analysis.on_grid, analysis.plan.window_length)
-    peaks = [peak for peak in peaks if frequency[wanted[0]] <= peak.frequency <= frequency[wanted[-1]]]
-    clear = [peak for peak in peaks if peak.is_clear and peak.is_resolved]
-    judged = clear[0] if clear else max(peaks, key=lambda peak: peak.amplitude, default=None)
-    ratio = np.exp(ratios.mean[wanted])
-    curve = HVCurve(
-        frequency[wanted],
-        ratio,
-        ratio * ratios.error[wanted],
-        flags=ratios.flags[wanted],
-        spread=ratios.spread[wanted],
-        windows=len(ratios.windows),
-        criteria=judged.criteria if judged else {},
-        method="hv",
-        settings=analysis.settings,
-        notes=(*_peak_notes(clear, judged), *_length_notes(ratios, analysis)),
-    )
-    if not clear:
-        return curve
-    peak = clear[0]
-    return replace(curve, f0=peak.frequency, f0_sigma=peak.sigma, f0_spread=peak.spread, amplitude=peak.amplitude)
-
-
-def _peak_notes(clear: list[Peak], judged: Peak | None) -> list[str]:
-    if len(clear) > 1:
-        others = ", ".join(f"{peak.frequency:.3g} Hz (amplitude {peak.amplitude:.2g})" for peak in clear[1:])
-        return [f"f0 is the lowest clear peak. There is also {others}; fmin and fmax choose another."]
-    if clear or judged is None or not judged.is_resolved:
-        return []
-    failed = [name for name in CLARITY_CRITERIA if not judged.criteria[name]]
-    cause = f"fails {', '.join(failed)}" if failed else "does not stand above the curve beside it"
-    return [f"No clear peak: the highest, {judged.amplitude:.2g} at {judged.frequency:.3g} Hz, {cause}."]
-
-
-def _length_notes(ratios: Ratios, analysis: _Analysis) -> list[str]:
-    """Whether the record is too short, as a whole or for a peak that the curve rises to."""
-    mean, flags = ratios.mean[analysis.wanted], ratios.flags[analysis.wanted]
-    short = flags == Flag.FEW_WINDOWS
-    if len(ratios.windows) < LEAST_WINDOWS:
-        return [
-            f"Only {len(ratios.windows)} clean windows, of {LEAST_WINDOWS} needed. Record for longer, or shorten them."
-        ]
-    top = np.where(short, mean, -np.inf).argmax()
-    if not short.any() or mean[top] < max(np.log(CLEAR_AMPLITUDE), mean[flags == 0][:1].max(initial=0)):
-        return []
-    frequency = analysis.frequency[analysis.wanted[top]]
-    return [
-        f"H/V rises to {np.exp(mean[top]):.2g} at {frequency:.2g} Hz, where the record or its windows are too short. "
-        f"A peak there needs over {np.ceil(LEAST_RECORD_CYCLES / frequency / 60):.0f} min, in windows of over "
-        f"{np.ceil(LEAST_WINDOW_CYCLES / frequency):.0f} s."
-    ]
-
-
-def _station_curve(record: SmoothedWindows, ratios: Ratios, analysis: _Analysis) -> HVCurve:
-    curve = _curve(ratios, analysis)
-    sensor = record.instrument.sensor
-    notes = list(filter(None, [ratios.doubt, ratios.fault and f"{sensor.id}: {ratios.fault}."]))
-    for note in notes:
-        warn(note)
-    if record.dropped:
-        share = record.dropped / (record.dropped + record.starts.size)
-        notes.append(f"Screening dropped {share:.1%} of the windows, for transients or clipping.")
-    hum = [f"{top:.3g}" for top in sorted(record.hum) if curve.frequency[0] <= top <= curve.frequency[-1]]
-    if tops := list(dict.fromkeys(hum)):
-        more = " and more" * (len(tops) > HUMS_NAMED)
-        notes.append(f"Narrow peaks at {', '.join(tops[:HUMS_NAMED])} Hz{more} were left out as hum.")
-    return replace(
-        curve,
-        stations=(sensor,),
-        starttime=UTCDateTime(ns=int(record.starts[0])),
-        endtime=UTCDateTime(ns=int(record.starts[-1])) + analysis.plan.window_length,
-        notes=(*notes, *curve.notes),
-    )
-
-
-def _array_curve(curves: list[HVCurve], sensors: list[Ratios], analysis: _Analysis) -> HVCurve:
-    """The mean of the stations that have valid points, or of all if none has."""
-    used = [index for index, curve in enumerate(curves) if curve.valid.any()] or list(range(len(curves)))
-    mean = _curve(mean_ratios([sensors[index] for index in used]), analysis)
-    codes = Counter(curve.stations[0].code for curve in curves)
-    names = [sensor.code if codes[sensor.code] == 1 else sensor.id for curve in curves for sensor in curve.stations]
-    by_station = dict(zip(names, curves, strict=True))
-    rejected = {
-        curve.stations[0].id: sensors[index].fault or "no valid point, and so not in the mean"
-        for index, curve in enumerate(curves)
-        if index not in used
-    }
-    excess, uneven = _lateral_change(by_station)
-    if uneven:
-        warn(uneven)
-    return replace(
-        mean,
-        f0_sigma=float(np.hypot(mean.f0_sigma, excess * mean.f0)),
-        by_station=by_station,
-        stations=tuple(curves[index].stations[0] for index in used),
-        rejected=rejected,
-        starttime=min(curve.starttime for curve in curves if curve.starttime is not None),
-        endtime=max(curve.endtime for curve in curves if curve.endtime is not None),
-        notes=tuple(filter(None, [*(item.doubt for item in sensors), *mean.notes, uneven])),
-    )
-
-
-def _lateral_change(by_station: dict[str, HVCurve]) -> tuple[float, str]:
-    """The scatter of ln f0 between stations beyond their errors, and a note if the ground is not flat."""
-    peaked = {name: curve for name, curve in by_station.items() if np.isfinite(curve.f0)}
-    if len(peaked) < 2:
-        return 0.0, ""
-    f0 = np.log([curve.f0 for curve in peaked.values()])
-    error = np.array([curve.f0_sigma / curve.f0 for curve in peaked.values()])
-    excess = float(np.sqrt(max(f0.var(ddof=1) - np.mean(error**2), 0)))
-    low, high = (f0 + error).argmin(), (f0 - error).argmax()
-    if f0[high] - f0[low] < max(np.log(FLAT_RANGE), 3 * np.hypot(error[low], error[high])):
-        return excess, ""
-    names = list(peaked)
-    return excess, (
-        f"The ground is not flat: f0 runs from {np.exp(f0[low]):.3g} Hz at {names[low]} to {np.exp(f0[high]):.3g} Hz "
-        f"at {names[high]}. One layered model does not hold for all stations; see by_station."
-    )

@@ -5,22 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.microtremor.hv_ratios import LEAST_RECORD_CYCLES, Ratios
+from obspy_dispersion.microtremor.hv_ratios import CLEAR_AMPLITUDE, LEAST_PROMINENCE, LEAST_RECORD_CYCLES, Ratios
 from obspy_dispersion.numerics.robust import ratio, runs, small_sample
 from obspy_dispersion.results.flags import Flag
 from obspy_dispersion.results.hv_curve import CLARITY_CRITERIA, RELIABILITY_CRITERIA
 from obspy_dispersion.spectra.plan import LEAST_WINDOW_CYCLES
 
 # SESAME's limits:
-CLEAR_AMPLITUDE = 2.0  # a clear peak is higher
-TROUGH_REACH = 4.0  # and falls to half its height within this ratio of frequencies, on each side
+TROUGH_REACH = 4.0  # a clear peak falls to half its height within this ratio of frequencies, on each side
 STABLE_SHIFT = 0.05  # the peaks of the curves one deviation above and below it are within this share of f0
 LEAST_CLARITY = 5  # of its six criteria
 # For f0 up to each frequency (Hz): the windows' scatter of f0 as a share of it, and of the amplitude as a factor.
 SCATTER_LIMITS = ((0.2, 0.25, 3.0), (0.5, 0.2, 2.5), (1.0, 0.15, 2.0), (2.0, 0.1, 1.78), (np.inf, 0.05, 1.58))
 
-LEAST_PROMINENCE = 1.4  # a peak of its own is so many times as high as the dip on each side (by judgement)
-PROMINENCE_ERRORS = 4.0  # and so many standard errors above it, as a curve has many wiggles (by judgement)
+PROMINENCE_ERRORS = 4.0  # standard errors by which a peak tops its dips, as curves wiggle (by judgement)
 PEAK_REACH = 1.5  # ratio of frequencies within which a window's or a resample's own peak is sought (by judgement)
 PEAK_RESAMPLES = 200  # their standard deviation is then good to 5%
 PEAK_SHIFT = 0.01  # of f0; smoothing moves a lopsided peak by about so much (by judgement)

@@ -25,6 +25,10 @@ FLOOR_MARGIN = 2.0  # times the floor's amplitude; under this, a quarter of the 
 GAIN_MISMATCH = 1.7  # two horizontals do not differ by so much across the band, unless one is faulty (by judgement)
 USUAL_RATIO = (0.3, 3.5)  # the median of H/V over a wide band lies within these on any ground (by judgement)
 LIKELY_RATIO = (0.5, 2.5)  # and within these on most (by judgement)
+CLEAR_AMPLITUDE = 2.0  # SESAME (2004): a clear peak is higher
+LEAST_PROMINENCE = 1.4  # a peak or a slope of its own rises so many times above the dip beside it (by judgement)
+TILT_FREQUENCY = 0.15  # Hz; below this, wind and warmth tilt a sensor by more than the ground moves it (by judgement)
+TILT_RATIO = 20.0  # layered ground hardly gives so high an H/V (by judgement)
 WIDE_OCTAVES = 4  # a band that no one resonance fills (by judgement)
 
 
@@ -41,6 +45,7 @@ class Ratios:
     seconds: float  # of record behind it
     fault: str = ""  # why none of it can be trusted
     doubt: str = ""  # what the user must be warned of
+    tilt: float = 0.0  # Hz, up to which the horizontals hold tilt
 
     @property
     def error(self) -> Array:
@@ -58,11 +63,12 @@ def sensor_ratios(record: SmoothedWindows, frequency: Array, on_grid: Array, pla
     resolved = frequency * plan.window_length >= LEAST_WINDOW_CYCLES * (1 - 1e-9)
     few = ~resolved | (frequency * seconds < LEAST_RECORD_CYCLES) | (count < LEAST_WINDOWS)
     unrecorded = (record.unrecorded > 1 - LEAST_RECORDED_WEIGHT) | _on_the_floor(record.recorded, on_grid)
-    judged = on_grid[(resolved & ~unrecorded)[on_grid]]
+    tilted = _tilted((record.horizontal - record.vertical).mean(axis=0), frequency, on_grid)
+    judged = on_grid[(resolved & ~unrecorded & ~tilted)[on_grid]]
     horizontal, systematic, doubt = _sound_horizontal(record, judged)
     windows = horizontal - record.vertical
     fault = _sensor_fault(record, windows.mean(axis=0), judged)
-    flags = flag_where(few, Flag.FEW_WINDOWS) | flag_where(unrecorded | bool(fault), Flag.INSTRUMENT)
+    flags = flag_where(few, Flag.FEW_WINDOWS) | flag_where(unrecorded | tilted | bool(fault), Flag.INSTRUMENT)
     flags |= flag_where(record.bridged > MOST_BRIDGED, Flag.NO_MEASUREMENT)
     return Ratios(
         windows,
@@ -74,6 +80,7 @@ def sensor_ratios(record: SmoothedWindows, frequency: Array, on_grid: Array, pla
         seconds,
         fault,
         doubt,
+        float(frequency[tilted].max(initial=0)),
     )
 
 
@@ -91,6 +98,20 @@ def _on_the_floor(recorded: Array, on_grid: Array) -> Array:
     if not is_lowest or levels.max(axis=1).min() < floor + np.log(FLOOR_CONTRAST):
         return nowhere
     return np.mean(np.exp(2 * (recorded - floor)), axis=0) < FLOOR_MARGIN**2
+
+
+def _tilted(mean: Array, frequency: Array, on_grid: Array) -> Array:
+    """Tilt is on the horizontals alone, and grows with the period. It reaches from the curve's start to its foot."""
+    grid = frequency[on_grid]
+    excess = mean[on_grid] - max(np.median(mean[on_grid]) - np.log(CLEAR_AMPLITUDE), 0)  # a wrong gain is no tilt
+    next_octave = sliding_window_view(np.pad(excess, (0, HV_PER_OCTAVE), "edge"), HV_PER_OCTAVE + 1).min(axis=1)
+    unreal = (excess > np.log(TILT_RATIO)) | ((excess > np.log(CLEAR_AMPLITUDE)) & (grid < TILT_FREQUENCY))
+    # A curve that first rises has a peak.
+    rises = np.log(LEAST_PROMINENCE**2) < excess - np.minimum.accumulate(excess)
+    tilted = np.logical_and.accumulate(unreal | (excess - next_octave > np.log(LEAST_PROMINENCE)))
+    if not unreal[0] or np.any(tilted & rises & (excess < np.log(TILT_RATIO))):
+        return np.zeros(frequency.size, bool)
+    return frequency <= grid[tilted].max()
 
 
 def _is_oblique(record: SmoothedWindows) -> bool:
@@ -170,4 +191,5 @@ def mean_ratios(sensors: Sequence[Ratios]) -> Ratios:
         np.sqrt(between + own),
         np.where(enough, 0, np.bitwise_or.reduce(flags)),
         float(np.median([item.seconds for item in sensors])),
+        tilt=float(np.median([item.tilt for item in sensors])),
     )

@@ -123,7 +123,7 @@ def _smooth_piece(instrument: Instrument, starts: Array, plan: Plan, weights: Ar
     power = power_of(spectra)
     mean = power.mean(axis=1, dtype=float)
     leaky = np.array([leaky_bins(component, plan) for component in mean])
-    tones = find_tones(power, plan.bins.start, leaky)
+    tones = find_tones(power, plan, leaky)
     bridge(power, tones)
 
     def smoothed(squares: Array) -> Array:

@@ -10,26 +10,28 @@ from scipy.ndimage import binary_dilation, binary_propagation
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.numerics.robust import runs
 from obspy_dispersion.spectra.hum import FLANK_BINS, SKIRT_POWER, TONE_BINS, TONE_POWER
+from obspy_dispersion.spectra.plan import Plan
 
 # Of a frequency. A resonance damped by 2% has 2.6 times the median power within this reach, under TONE_POWER.
 TONE_REACH = 0.05
 STEADY_SCATTER = 0.6  # of a bin's power between windows, over its mean; random motion has 1 (by judgement)
+MICROSEISM_TOP = 0.5  # Hz; below this the sea makes narrow peaks in the vertical (by judgement)
 SHARP_BINS = 3  # so far from a pure tone, a Hann taper leaves under 0.1% of its power
 SHARP_SHARE = 0.02  # of a peak's power, that far from it; a resonance leaves more (by judgement)
 
 
-def find_tones(power: Array, first_bin: int, leaky: Array) -> Array:
+def find_tones(power: Array, plan: Plan, leaky: Array) -> Array:
     """The bins that hold hum. `power` is (component, window, bin), the vertical first; `leaky` is (component, bin)."""
     mean = power.mean(axis=1)
     bins = np.arange(mean.shape[1])
     half = TONE_BINS // 2
-    stride = np.maximum(TONE_REACH * (first_bin + bins) / half, 1)
+    stride = np.maximum(TONE_REACH * (plan.bins.start + bins) / half, 1)
     around = np.rint(bins[:, None] + stride[:, None] * np.arange(-half, half + 1)).astype(int)
     usual = np.partition(np.take(mean, around, axis=1, mode="clip"), half, axis=2)[..., half]
     peaked = mean > TONE_POWER * usual
     tones = peaked & (stride > 1)
-    tones[0] = peaked[0]
-    for component in range(1, len(mean)):
+    tones[0] |= peaked[0] & (plan.frequency > MICROSEISM_TOP)
+    for component in range(len(mean)):
         for run in runs(peaked[component] & ~tones[component]):
             top = run.start + int(mean[component, run].argmax())
             beside = np.take(mean[component], [top - SHARP_BINS, top + SHARP_BINS], mode="clip")
