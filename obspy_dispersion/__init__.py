@@ -34,6 +34,7 @@ _MODULES = {
     "huddle_calibration": "spectra.huddle",
     "ifa": "group.ifa",
     "invert": "inversion.invert",
+    "masw": "shots.masw",
     "measure": "dispatch.measure",
     "measure_events": "archive.events",
     "project": "prepare.project",
@@ -86,6 +87,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from obspy_dispersion.results.curveset import CurveSet as CurveSet
     from obspy_dispersion.results.flags import Flag as Flag
     from obspy_dispersion.results.model import VelocityModel as VelocityModel
+    from obspy_dispersion.shots.masw import masw as masw
     from obspy_dispersion.spectra.calibration import Calibration as Calibration
     from obspy_dispersion.spectra.cross_spectra import CrossSpectra as CrossSpectra
     from obspy_dispersion.spectra.engine import cross_spectra as cross_spectra

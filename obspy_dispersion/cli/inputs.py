@@ -14,6 +14,7 @@ from obspy import Catalog, Inventory, Stream
 import obspy_dispersion as od
 from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError
 from obspy_dispersion.core.progress import with_progress
+from obspy_dispersion.ingest.shot_headers import keep_measurement_system
 from obspy_dispersion.io.files import read_start
 from obspy_dispersion.io.sac import read_unrecognised_sac
 from obspy_dispersion.io.zipped import main_part
@@ -49,6 +50,7 @@ def _read_each(names: Sequence[str], read: Callable[[str], Any], what: str, prog
                 # The package undoes the rounding of SAC's sample spacing that ObsPy warns of.
                 warnings.filterwarnings("ignore", "Sample spacing read from SAC")
                 warnings.filterwarnings("ignore", "Many companies use custom defined SEG2")
+                warnings.filterwarnings("ignore", "Non-zero value found in Trace's 'DELAY'")  # it is applied
                 contents.append(read(glob.escape(str(path))))
         except DispersionError:
             raise
@@ -64,7 +66,7 @@ def _read_each(names: Sequence[str], read: Callable[[str], Any], what: str, prog
 
 def _read_stream(pattern: str) -> Stream:
     try:
-        return obspy.read(pattern)
+        return keep_measurement_system(obspy.read(pattern))
     except Exception:  # ObsPy's readers raise anything
         if stream := read_unrecognised_sac(glob.glob(pattern)[0]):
             return stream

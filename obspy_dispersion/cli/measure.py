@@ -2,12 +2,15 @@
 
 from argparse import ArgumentParser, Namespace
 
+import numpy as np
+
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs, read_event, read_stations, read_waveforms
 from obspy_dispersion.cli.options import add_shared
 from obspy_dispersion.cli.replay import saved_run
 from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.checks import canonical
+from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.core.settings import only
 from obspy_dispersion.dispatch.measure import GENERAL_OPTIONS
 from obspy_dispersion.dispatch.methods import METHODS
@@ -16,6 +19,7 @@ from obspy_dispersion.io.text import parse_number
 from obspy_dispersion.plotting.report import write_report
 from obspy_dispersion.plotting.style import figure_format
 
+MOST_OFFSETS = 100_000  # in a range; more is a slip of the keyboard (by judgement)
 MEASURE_FLAGS = (
     "method",
     "wave",
@@ -37,6 +41,7 @@ MEASURE_FLAGS = (
     "origin_time",
     "phase_matched",
     "back_azimuth",
+    "source",
 )
 
 
@@ -58,7 +63,22 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--phase-matched", action="store_const", const=True, help="ftan: isolate the mode first")
     parser.add_argument("--back-azimuth", type=float, metavar="DEG", help="in place of the great circle")
     parser.add_argument("--guide", metavar="V", help="m/s, or a file with a rough curve; it only chooses the branch")
-    parser.add_argument("--data-type", metavar="TYPE", help="noise, earthquake or correlation, if the guess is wrong")
+    parser.add_argument("--data-type", metavar="TYPE", help="noise, shot, earthquake or correlation")
+    parser.add_argument(
+        "--offsets",
+        nargs="+",
+        action="extend",
+        metavar="M",
+        help="of shots: each trace's metres from the source, or FIRST:LAST:STEP; --offsets=-9:37:2 if it is negative",
+    )
+    parser.add_argument(
+        "--source",
+        nargs="+",
+        action="append",
+        type=float,
+        metavar="X",
+        help="of shots: X, X Y or LATITUDE LONGITUDE; once, or once for each blow",
+    )
     parser.add_argument("--match", metavar="HOW", help="order: traces with no codes follow the stations of the table")
     add_shared(parser, "vertical", "fmin", "fmax")
     parser.add_argument("--vmin", type=float, metavar="V", help="lowest velocity, m/s")
@@ -87,7 +107,11 @@ def run(arguments: Namespace) -> None:
     options, event = saved_run(arguments.settings) if arguments.settings else ({}, None)
     if (method := canonical(arguments.method)) in METHODS:  # the saved run's other estimators had options of their own
         options = only(options, (*METHODS[method].options(options.get("data_type")), *GENERAL_OPTIONS))
+    if arguments.offsets or arguments.source:  # either replaces the saved geometry
+        options |= {"offsets": None, "source": None}
     options |= {name: value for name in MEASURE_FLAGS if (value := getattr(arguments, name)) is not None}
+    if arguments.offsets:
+        options["offsets"] = [offset for word in arguments.offsets for offset in _offsets(word)]
     if arguments.calibration:
         options["calibration"] = od.read_calibration(arguments.calibration)
     if arguments.guide:
@@ -107,6 +131,19 @@ def run(arguments: Namespace) -> None:
     print(describe(curves))
     if arguments.report:
         _report(arguments.report, curves, progress)
+
+
+def _offsets(word: str) -> list[float]:
+    """A number, or FIRST:LAST:STEP with both ends."""
+    numbers = [number for part in word.split(":") if (number := parse_number(part)) is not None]
+    if len(numbers) == 1 and ":" not in word:
+        return numbers
+    if len(numbers) == 3 == word.count(":") + 1 and numbers[2]:
+        first, last, step = numbers
+        steps = abs((last - first) / step)
+        if steps < MOST_OFFSETS and abs(steps - round(steps)) < 1e-6:
+            return np.linspace(first, last, round(steps) + 1).tolist()
+    raise OptionError(f"--offsets takes metres, or FIRST:LAST:STEP with a whole number of steps; not {word!r}")
 
 
 def _report(path: str, curves: od.CurveSet, progress: bool) -> None:

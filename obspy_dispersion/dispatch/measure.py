@@ -42,7 +42,12 @@ logger = logging.getLogger(__name__)
 
 GENERAL_OPTIONS = ("data_type", "match")  # these serve every method
 CROSS_CORRELATION = {"earthquake": "two_station", "noise": "aki", "correlation": "aki"}
-DESCRIPTIONS = {"noise": "ambient noise", "earthquake": "an earthquake", "correlation": "correlation functions"}
+DESCRIPTIONS = {
+    "noise": "ambient noise",
+    "earthquake": "an earthquake",
+    "correlation": "correlation functions",
+    "shot": "shots",
+}
 
 Outcome = tuple[list[DispersionCurve], str]  # the curves, and the layout in words
 
@@ -60,13 +65,14 @@ def measure(
     """Dispersion curves from whatever the data are, the recommended curve first.
 
     The data are an earthquake if `event` is given; else correlations if the headers hold both positions and the lags
-    are symmetric; else an earthquake if SAC headers hold an origin; else noise. The option `data_type` overrides
-    that. Printing the result says what was chosen.
+    are symmetric; else an earthquake if SAC headers hold an origin; else shots if `offsets` or `source` is given, or if
+    SEG-2, SEG-Y or SU records each hold a blow; else noise. The option `data_type` overrides that. Printing
+    the result says what was chosen.
 
     Parameters
     ----------
     stream : Stream or CrossSpectra
-        Noise, an earthquake or correlation functions; or the cross-spectra of noise. They are not changed.
+        Noise, shots, an earthquake or correlation functions; or the cross-spectra of noise. They are not changed.
     method : str, default 'auto'
         'auto' runs every estimator that suits the data. An estimator's name, such as 'cca', runs that one alone.
         'cross-correlation' means `two_station` for an earthquake, and `aki` for noise.
@@ -79,7 +85,8 @@ def measure(
     CurveSet
         For an array's noise, the combined curve and then each estimator's. For a sparse network, the average and
         then each pair's. For correlations, a curve for each trace. For an earthquake, `tripartite` and the average
-        of the `two_station` pairs; or at one station, `ftan` and `ifa` for each mode.
+        of the `two_station` pairs; or at one station, `ftan` and `ifa` for each mode. For shots, `masw` of all the
+        sources and then, if there are several, of each.
 
     Examples
     --------
@@ -92,10 +99,12 @@ def measure(
     """
     asked = choose("method", method, ("auto", "cross-correlation", *METHODS))
     general = CorrelationSettings.from_arguments({name: options.pop(name, None) for name in GENERAL_OPTIONS})
-    if general.match == "order":
+    data_type, why = _data_type(stream, event, METHODS.get(asked), general.data_type, options)
+    if data_type == "shot":
+        options["match"] = general.given.get("match")
+    elif general.match == "order":
         stream = named_by_order(as_stream(stream), inventory)
-    data_type, why = _data_type(stream, event, METHODS.get(asked), general.data_type)
-    chosen = METHODS.get(CROSS_CORRELATION[data_type] if asked == "cross-correlation" else asked)
+    chosen = METHODS.get(CROSS_CORRELATION.get(data_type, "aki") if asked == "cross-correlation" else asked)
     if chosen is not None and data_type not in chosen.data_types:
         needs = " or ".join(DESCRIPTIONS[name] for name in chosen.data_types)
         raise UnsuitableError(
@@ -111,8 +120,10 @@ def measure(
     return CurveSet(replace(curve, settings={**curve.settings, **recorded}) for curve in curves)
 
 
-def _data_type(stream: Stream | CrossSpectra, event: Any, method: Method | None, given: str | None) -> tuple[str, str]:
-    found, why = recognise(stream, event)
+def _data_type(
+    stream: Stream | CrossSpectra, event: Any, method: Method | None, given: str | None, options: Options
+) -> tuple[str, str]:
+    found, why = recognise(stream, event, options)
     if given is not None and given != found:
         if isinstance(stream, CrossSpectra):
             raise UnsuitableError(f"cross-spectra are of noise, and cannot be measured as data_type={given!r}")
@@ -120,9 +131,9 @@ def _data_type(stream: Stream | CrossSpectra, event: Any, method: Method | None,
     if found == "mixed":
         raise UnsuitableError(f"{why}. Measure them apart, or set data_type")
     # These methods can work on a transient with no event, and say so themselves if they need one.
-    guessed_noise = given is None and found == "noise" and isinstance(stream, Stream)
-    if guessed_noise and method is not None and "noise" not in method.data_types:
-        return "earthquake", f"{method.name} was asked for"
+    guessed = given is None and found in ("noise", "shot") and isinstance(stream, Stream)
+    if guessed and method is not None and not {"noise", found} & set(method.data_types):
+        return method.data_types[0], f"{method.name} was asked for"
     return found, why
 
 
@@ -211,8 +222,16 @@ def _correlations(
     return curves, "1 pair" if len(stream) == 1 else f"{len(stream)} pairs"
 
 
+def _shots(data: Any, inventory: Inventory | None, event: Any, method: Method | None, options: Options) -> Outcome:
+    method = method or METHODS["masw"]
+    curves = method.estimate(data, inventory, method.settings.of(_checked(options, "shot", [method])))
+    blows, sources = curves[0].settings["blows"], len(curves[0].settings["sources"])
+    return curves, f"{blows} blow{'s' * (blows > 1)} from {sources} source{'s' * (sources > 1)}"
+
+
 ROUTES: dict[str, Callable[[Any, Inventory | None, Any, Method | None, Options], Outcome]] = {
     "noise": _noise,
     "earthquake": _earthquake,
     "correlation": _correlations,
+    "shot": _shots,
 }

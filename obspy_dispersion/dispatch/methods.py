@@ -14,6 +14,7 @@ from obspy_dispersion.earthquake.two_station import TwoStationSettings, two_stat
 from obspy_dispersion.group.ftan import FtanSettings, ftan, ftan_curves
 from obspy_dispersion.group.ifa import ifa, ifa_curves
 from obspy_dispersion.group.ifa_settings import IfaSettings
+from obspy_dispersion.ingest.shot_settings import ShotSettings
 from obspy_dispersion.microtremor.cca import CcaSettings, cca, cca_curve
 from obspy_dispersion.microtremor.esac import esac, esac_curve
 from obspy_dispersion.microtremor.fk import FkSettings, fk, fk_curve
@@ -22,6 +23,7 @@ from obspy_dispersion.microtremor.spac import spac, spac_curve
 from obspy_dispersion.noise.aki import aki
 from obspy_dispersion.noise.settings import UNUSED_OPTIONS, AkiSettings
 from obspy_dispersion.results.curve import DispersionCurve
+from obspy_dispersion.shots.masw import masw, masw_curves
 from obspy_dispersion.spectra.settings import StackSettings
 from obspy_dispersion.trains.train import TrainSettings
 
@@ -33,6 +35,7 @@ class Family(Enum):
     PAIR = auto()  # estimate(NoiseField, settings) gives a curve for each pair
     TRAIN = auto()  # estimate(Train, settings) gives one curve or several
     GROUP = auto()  # estimate(GroupRecord, settings, modes) gives a curve for each mode
+    SHOT = auto()  # estimate(Stream, Inventory, settings) gives the curve of all the sources, then that of each
 
 
 DATA_TYPES = {
@@ -40,6 +43,7 @@ DATA_TYPES = {
     Family.PAIR: ("noise", "correlation"),
     Family.TRAIN: ("earthquake",),
     Family.GROUP: ("earthquake", "correlation"),
+    Family.SHOT: ("shot",),
 }
 
 
@@ -75,6 +79,7 @@ _TABLE = (
     Method(aki, Family.PAIR, network_curves, AkiSettings, ("spectrum", "branches", "kernels", "correlations")),
     Method(ftan, Family.GROUP, ftan_curves, FtanSettings, ("group image",)),
     Method(ifa, Family.GROUP, ifa_curves, IfaSettings, ("group image",)),
+    Method(masw, Family.SHOT, masw_curves, ShotSettings, ("gather", "shot image")),
 )
 METHODS = {method.name: method for method in _TABLE}
 

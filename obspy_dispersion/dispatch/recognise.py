@@ -4,13 +4,15 @@ from typing import Any
 
 from obspy import Stream
 
+from obspy_dispersion.core.settings import Options
 from obspy_dispersion.ingest.channels import as_stream
 from obspy_dispersion.ingest.correlation import is_correlation
+from obspy_dispersion.ingest.impact import holds_blows
 from obspy_dispersion.ingest.origin import has_earthquake_header
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 
 
-def recognise(data: Stream | CrossSpectra, event: Any) -> tuple[str, str]:
+def recognise(data: Stream | CrossSpectra, event: Any, options: Options) -> tuple[str, str]:
     """The data type by the first rule that applies, and that rule in words."""
     if isinstance(data, CrossSpectra):
         return "noise", "cross-spectra were given"
@@ -24,4 +26,8 @@ def recognise(data: Stream | CrossSpectra, event: Any) -> tuple[str, str]:
         return "mixed", f"{mixed} looks like a correlation and {other} does not"
     if any(map(has_earthquake_header, stream)):
         return "earthquake", "the SAC headers hold an origin"
+    if given := next((name for name in ("offsets", "source") if options.get(name) is not None), None):
+        return "shot", f"the option {given} was given"
+    if holds_blows(stream):
+        return "shot", "each of these SEG-2, SEG-Y or SU records holds a blow"
     return "noise", "no event was given"

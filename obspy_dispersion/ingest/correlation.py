@@ -31,7 +31,7 @@ POSITION_ROUNDING = 3.0  # m; float32 degrees of two stations can be off by half
 SAME_DISTANCE = 0.01  # relative; a sphere and the ellipsoid differ by up to half of this
 LEAST_CORRELATION_SAMPLES = 16  # by judgement
 
-DATA_TYPE = OneOf(("noise", "earthquake", "correlation"))
+DATA_TYPE = OneOf(("noise", "earthquake", "correlation", "shot"))
 
 
 @dataclass(frozen=True, kw_only=True)

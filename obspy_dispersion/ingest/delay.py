@@ -12,7 +12,7 @@ SAME_INSTANT = 2e-6  # s; ObsPy keeps times to a microsecond
 PICKING_LEEWAY = 0.25  # of the delay; an origin time picked so near to the pre-trigger's end means that (by judgement)
 
 
-def _trace_header(stats: Stats) -> Any:
+def trace_header(stats: Stats) -> Any:
     return (stats.get("segy") or stats.get("su") or {}).get("trace_header")
 
 
@@ -26,7 +26,7 @@ def _stated(stats: Stats) -> tuple[float, float]:
             raise DispersionError(
                 f"the SEG-2 header's DELAY, {stats.seg2.DELAY!r}, is not a number of seconds"
             ) from None
-    header = _trace_header(stats)
+    header = trace_header(stats)
     if header is None:
         return 0.0, 0.0
     # SU puts other things where SEG-Y has this scalar, which divides if it is negative.
@@ -79,5 +79,10 @@ def keep_clock(stats: Stats, original: Stats) -> None:
         stats.starttime -= delay
     elif "DELAY" in stats.get("seg2", {}):  # after a cut, nothing else would show that it was applied
         stats.seg2.DELAY = "0"
-    elif (header := _trace_header(stats)) is not None:
+    elif (header := trace_header(stats)) is not None:
         header.delay_recording_time = 0
+
+
+def stated_delay(stats: Stats) -> float:
+    """The header's time from the trigger to the first sample, in s, whether or not it has been applied."""
+    return _stated(stats)[0]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.dispatch.methods import METHODS
 from obspy_dispersion.io.files import PathName
-from obspy_dispersion.plotting import arrays, correlations, groups, trains
+from obspy_dispersion.plotting import arrays, correlations, groups, shots, trains
 from obspy_dispersion.plotting.curves import plot_curves
 from obspy_dispersion.plotting.layout import plot_layout
 from obspy_dispersion.plotting.style import View, new_figure, plain, save_figure
@@ -40,6 +40,8 @@ PANELS: dict[str, Panel] = {
     "kernels": _of_best(correlations.plot_kernels),
     "correlations": correlations.plot_pair_section,
     "group image": groups.plot_group_image,
+    "gather": _of_best(shots.plot_gather),
+    "shot image": _of_best(shots.plot_shot_image),
 }
 
 

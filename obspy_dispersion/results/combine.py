@@ -80,6 +80,21 @@ def pool(points: Points, independent: bool) -> Mean:
     return _or_least_doubtful(Points(mean, np.where(error > 0, error, np.nan), flags), weight, points)
 
 
+def pool_sources(points: Points) -> Mean:
+    """Average the sources of one spread. They see the ground from unlike places, so the error is their spread.
+
+    Where few are valid that is poorly known, and is taken to be no less than is usual along the curve.
+    """
+    mean, shares = pool(points, independent=False)
+    count = np.count_nonzero(shares, axis=0)
+    squares = np.sum(shares * (points.velocity / mean.velocity - 1) ** 2, axis=0)
+    spread = np.sqrt(ratio(squares * count, count - 1))
+    usual = nanmedian(np.where(mean.flags == 0, spread, np.nan))
+    sigma = np.fmax(mean.sigma, np.fmax(spread, usual) * mean.velocity)
+    flags = mean.flags | flag_where((mean.flags == 0) & (sigma > LARGEST_ERROR * mean.velocity), Flag.UNCERTAIN)
+    return Mean(Points(mean.velocity, sigma, flags), shares)
+
+
 def average(curves: Sequence[DispersionCurve]) -> DispersionCurve:
     """The robust mean of curves of one wave, kind and mode."""
     curves = [curve for curve in curves if len(curve)]

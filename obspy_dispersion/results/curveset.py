@@ -106,7 +106,8 @@ class CurveSet(Sequence[DispersionCurve]):
     def average(self) -> DispersionCurve:
         """A robust mean of the valid points, with an error that covers their scatter.
 
-        A leading curve that `measure` derived from the others is left out, so that nothing counts twice.
+        A leading curve that `measure` derived from the others is left out, so that nothing counts twice. Of
+        shots it is each source's own curve that is left out, as the leading one holds their spread.
 
         Returns
         -------
@@ -115,7 +116,7 @@ class CurveSet(Sequence[DispersionCurve]):
         redundant = len(self) > 1 and self[0].method in DERIVED_METHODS and self[1].method not in DERIVED_METHODS
         if redundant and self[0].method == "combined":  # of one array, which another curve need not come from
             redundant = bool(self[1].stations) and set(self[1].stations) <= {*self[0].stations, *self[0].left_out}
-        return average(self[1:] if redundant else self)
+        return average(_without_sources(self[1:] if redundant else self))
 
     def plot(self, outfile: str | PathLike[str] | None = None) -> "Figure":
         """Draw a one-page summary of the curves and their evidence.
@@ -140,11 +141,23 @@ class CurveSet(Sequence[DispersionCurve]):
         write_curves(self, path, format)
 
 
+def _without_sources(curves: Iterable[DispersionCurve]) -> list[DispersionCurve]:
+    """Without the curves of single sources that are part of a curve of several, which is among them."""
+    curves = list(curves)
+
+    def is_part(curve: DispersionCurve, whole: DispersionCurve) -> bool:
+        named = curve.settings.get("of_source") in whole.settings.get("sources", ()) and curve.wave == whole.wave
+        times = whole.starttime, curve.starttime, curve.endtime, whole.endtime
+        return named and len(whole.settings["sources"]) > 1 and (None in times or list(times) == sorted(times))
+
+    return [curve for curve in curves if not any(is_part(curve, whole) for whole in curves)]
+
+
 def independent(curves: Iterable[DispersionCurve]) -> CurveSet:
     """Without the other views of the same data that `measure` puts after its recommended curve."""
     kept: list[DispersionCurve] = []
     leads: dict[tuple[Any, ...], DispersionCurve] = {}
-    for curve in curves:
+    for curve in _without_sources(curves):
         measurement = curve.wave, curve.kind, curve.mode, curve.settings.get("reason"), str(curve.event)
         lead = leads.setdefault(measurement, curve)
         if curve.method == lead.method and curve.method in SUMMARY_METHODS:  # the next survey's set begins

@@ -61,6 +61,11 @@ class Flag(IntFlag):
     MIXED_MODES
         The point is a blend of modes, and not the fundamental to within its error. Remedy: invert the effective
         curve itself.
+    NEAR_FIELD
+        The middle of the spread is within a wavelength of the shot. Remedy: a source farther from the spread.
+    AIR_WAVE
+        The ridge keeps to the speed of sound, and is taken for the sound of the blow. Remedy: bury the geophones;
+        a softer plate.
     EXCLUDED
         The file that the curve came from marks the point as invalid. Remedy: edit the file.
 
@@ -91,6 +96,8 @@ class Flag(IntFlag):
     MODE_OVERLAP = auto()
     NO_MODE = auto()
     MIXED_MODES = auto()
+    NEAR_FIELD = auto()
+    AIR_WAVE = auto()
 
 
 def flag_where(condition: Array | bool, flag: Flag) -> Array:

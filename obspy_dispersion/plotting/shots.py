@@ -1,0 +1,38 @@
+"""The evidence behind a curve from shots."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from obspy_dispersion.plotting.style import COLOURS, View, label_panel
+from obspy_dispersion.results.curve import DispersionCurve
+
+
+def plot_gather(ax: Axes, curve: DispersionCurve, view: View) -> None:
+    evidence = curve.diagnostics
+    one_side = np.ptp(np.sign(evidence.position)) == 0
+    places = np.abs(evidence.position) if one_side else evidence.position
+    width = 1.1 * np.ptp(places) / (places.size - 1)
+    for waveform, place in zip(evidence.waveforms, places, strict=True):
+        wiggle = place + width * waveform
+        ax.plot(wiggle, evidence.times, c="0.15", lw=0.4)
+        ax.fill_betweenx(evidence.times, place, np.maximum(wiggle, place), color="0.15", lw=0, rasterized=True)
+    ax.set(xlabel="Offset (m)", ylabel="Time after the trigger (s)", ylim=(evidence.times[-1], evidence.times[0]))
+    label_panel(ax, f"Gather of the source {evidence.source}")
+
+
+def plot_shot_image(ax: Axes, curve: DispersionCurve, view: View) -> None:
+    evidence, frequency = curve.diagnostics, curve.frequency
+    low, high = view.velocities[0] / 1.5, view.velocities[1] * 1.5
+    velocity = np.geomspace(low, high, 300)
+    image = [
+        np.interp(2 * np.pi * at / velocity, evidence.wavenumber, row, left=np.nan, right=np.nan)
+        for at, row in zip(frequency, evidence.image, strict=True)
+    ]
+    x = view.x(frequency)
+    mesh = ax.pcolormesh(x, velocity / view.unit, np.transpose(image), vmin=0, vmax=1, cmap="Blues", rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, pad=0.01, label="coherence")
+    for limit, style in zip(evidence.wavelength_limits, ("--", ":"), strict=True):
+        ax.plot(x, limit * frequency / view.unit, style, c="black", lw=1.2, label=f"λ = {limit:.3g} m")
+    ax.plot(x, evidence.picks / view.unit, "o", ms=3, c=COLOURS[4], label="picks")
+    view.frame(ax, (low, high))
+    label_panel(ax, f"Image of the source {evidence.source}")

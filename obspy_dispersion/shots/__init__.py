@@ -1,0 +1,1 @@
+"""Phase velocity from shots on a line of geophones."""

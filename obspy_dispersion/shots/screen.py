@@ -1,0 +1,90 @@
+"""What a gather's own waves show to be wrong: its geometry, or single traces."""
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.ingest.shot_geometry import GEOMETRY_REMEDY
+from obspy_dispersion.numerics.grids import spread_evenly
+from obspy_dispersion.numerics.robust import ratio
+from obspy_dispersion.numerics.scales import FASTEST, SLOWEST
+from obspy_dispersion.shots.gather import Gather
+from obspy_dispersion.shots.spectra import ShotSpectra, arrival_times
+
+CLEAR_MOVEOUT = 0.85  # rank correlation of arrival time with distance, which chance seldom reaches (by judgement)
+MOVEOUT_MARGIN = 0.3  # by which another source position must correlate better than the stated one (by judgement)
+LEAST_MOVEOUT_GEOPHONES = 8  # fewer fall in order by chance: seven do so once in 100 tries of an apex (by judgement)
+MOST_APEXES = 48  # source positions tried (by judgement)
+STEP_TRIALS = 64  # wavenumbers up to the alias; between neighbours they are 0.1 rad apart
+CLEAR_STEP = 0.6  # the agreement between neighbours at a frequency that can test them (by judgement)
+LEAST_STEP_FREQUENCIES = 6  # half an octave (by judgement)
+# Of the usual agreement between neighbours. Less is no relation, and less than its negative a reversal (by judgement).
+RELATED_STEP = 0.35
+
+
+def check_moveout(gather: Gather) -> None:
+    """Refuse a geometry that the arrivals contradict."""
+    if len(gather.sensors) < LEAST_MOVEOUT_GEOPHONES:
+        return
+    time, position = arrival_times(gather), gather.position
+    apexes = np.sort(position)[spread_evenly(position.size, MOST_APEXES)]
+    fits = _rank_correlation(np.abs(position - np.append(0, apexes)[:, None]), time)
+    best = int(fits[1:].argmax())
+    if fits[1 + best] > max(CLEAR_MOVEOUT, fits[0] + MOVEOUT_MARGIN):
+        nearest = gather.sensors[int(np.abs(position - apexes[best]).argmin())]
+        raise DispersionError(
+            f"the source {gather.source}: the arrivals contradict this geometry, from the headers or as given. The "
+            f"waves spread from near {nearest.id}, at a stated offset of {abs(apexes[best]):g} m. {GEOMETRY_REMEDY}"
+        )
+    if fits[0] > CLEAR_MOVEOUT:
+        speed = ratio(*(np.subtract(*np.quantile(values, [0.75, 0.25])) for values in (gather.offset, time)), np.inf)
+        if not SLOWEST / 3 < speed < FASTEST:  # a group can be three times slower than its phase
+            raise DispersionError(
+                f"the source {gather.source}: the arrivals contradict this geometry, from the headers or as given. "
+                f"They would cross the spread at {speed:.3g} m/s, so check the unit and the scalar. {GEOMETRY_REMEDY}"
+            )
+
+
+def _rank_correlation(rows: Array, values: Array) -> Array:
+    """Spearman's, of each row with `values`. Ties share their rank."""
+
+    def centred_ranks(x: Array) -> Array:
+        ordered = np.sort(x)
+        ranks = np.searchsorted(ordered, x, "left") + np.searchsorted(ordered, x, "right") - x.size
+        return ratio(ranks, np.linalg.norm(ranks), 0)
+
+    return np.array([centred_ranks(row) for row in rows]) @ centred_ranks(values)
+
+
+def faulty_traces(gather: Gather, spectra: ShotSpectra) -> dict[int, str]:
+    """The rows that are unrelated to their neighbours, or reversed, with the reason.
+
+    Only the phase between neighbours is used, so a whole cable that is reversed spoils one step and no more.
+    """
+    unit, weight = spectra.unit, spectra.weight
+    rows = np.arange(len(gather.sensors))
+    trials = np.arange(STEP_TRIALS) * 2 * np.pi / (STEP_TRIALS * gather.spacing)
+    steps = unit[:, 1:] * unit[:, :-1].conj()
+    trust = np.minimum(weight[:, 1:], weight[:, :-1])
+    fit = ((steps * trust) @ np.exp(1j * np.diff(gather.offset)[:, None] * trials)).real
+    clear = fit.max(axis=1) > CLEAR_STEP * np.maximum(trust.sum(axis=1), rows.size / 3)
+    if clear.sum() < LEAST_STEP_FREQUENCIES:
+        return {}
+    flattened = unit[clear] * np.exp(1j * trials[fit[clear].argmax(axis=1), None] * gather.offset)
+
+    def agreement(first: Array, second: Array) -> Array:
+        return np.mean((flattened[:, first] * flattened[:, second].conj()).real, axis=0)
+
+    least = RELATED_STEP * np.median(np.abs(agreement(rows[:-1], rows[1:])))
+    related = np.zeros(rows.size, bool)
+    for apart in (1, 2):
+        linked = np.abs(agreement(rows[:-apart], rows[apart:])) > (least if apart == 1 else 1.5 * least)
+        related[:-apart] |= linked
+        related[apart:] |= linked
+    faults = dict.fromkeys(rows[~related].tolist(), "dead or noisy: it does not share its neighbours' waves")
+    kept = rows[related]
+    if kept.size > 1:
+        flipped = np.append(False, np.cumsum(agreement(kept[:-1], kept[1:]) < -least) % 2 == 1)
+        reversed_rows = kept[flipped if 2 * flipped.sum() <= kept.size else ~flipped]
+        faults |= dict.fromkeys(reversed_rows.tolist(), "its polarity is reversed")
+    return faults
