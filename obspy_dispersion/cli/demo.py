@@ -5,14 +5,18 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+from obspy import Stream
+from obspy.core.util import AttribDict
 from scipy.interpolate import PchipInterpolator
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import read_stations, read_waveforms
 from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.ingest.shot_headers import SEGY_OFFSET
 from obspy_dispersion.io.files import atomic
 from obspy_dispersion.plotting.profiles import draw_profile, plot_inversion, shown_depth
+from obspy_dispersion.plotting.report import write_report
 from obspy_dispersion.plotting.style import REJECTED, save_figure
 from obspy_dispersion.plotting.summary import plot_summary
 
@@ -21,6 +25,9 @@ SITE = od.VelocityModel([6, 18], [160, 280, 600], [320, 560, 1200], 1900)
 # Its fundamental Rayleigh mode, which stands in for the whole wavefield where the invert extra is missing.
 SITE_FREQUENCY = (0.5, 1, 2, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 10, 12, 15, 20, 28, 40)
 SITE_VELOCITY = (547, 533, 502, 464, 442, 415, 374, 322, 286, 265, 242, 228, 205, 182, 163, 153, 150, 149)
+# The same ground on rock, for the whole investigation that the invert extra allows (by judgement).
+SITE_ON_ROCK = od.VelocityModel([6, 18, 26], [160, 280, 600, 1600], [320, 560, 1200, 3000], [1900, 1900, 1900, 2300])
+SHOT_OFFSETS = range(4, 40, 2)  # m; a short line, for the top metres
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -40,7 +47,7 @@ def run(arguments: Namespace) -> None:
     positions = od.synthetic.ring(6, 3) + od.synthetic.ring(20, 6, centre=False)
     stream, inventory = od.synthetic.noise(
         positions,
-        SITE if has_extra else true_velocity,
+        SITE_ON_ROCK if has_extra else true_velocity,
         seconds=1800,
         back_azimuth=250,
         spread=20,
@@ -59,7 +66,7 @@ def run(arguments: Namespace) -> None:
     curves = od.measure(read_waveforms(files), read_stations([str(folder / "stations.xml")]))
     curves.write(folder / "curves.json")
     frequency = curves[0].frequency
-    truth = od.predict(SITE, curves[0]).velocity if has_extra else true_velocity(frequency)
+    truth = od.predict(SITE_ON_ROCK, curves[0]).velocity if has_extra else true_velocity(frequency)
     figure = plot_summary(curves, on_screen=False)
     shown = np.where(curves[0].valid, truth, np.nan)
     figure.axes[0].plot(frequency, shown, c=REJECTED, lw=1, label="truth")
@@ -70,9 +77,42 @@ def run(arguments: Namespace) -> None:
     if not has_extra:
         print('For the Vs profile too, install the invert extra. From a clone: pip install -e ".[invert]"')
         return
-    inversion = od.invert(curves, progress=not arguments.quiet)
+    _investigate(folder, curves, progress=not arguments.quiet)
+
+
+def _saved(stream: Stream, path: Path, format: str) -> Stream:
+    """As it is read back, so that the commands give the same from the file."""
+    with atomic(path) as file:
+        stream.write(file, format=format)
+    return read_waveforms([str(path)])
+
+
+def _measure_shot(folder: Path) -> od.CurveSet:
+    stream = od.synthetic.shot(SHOT_OFFSETS, SITE_ON_ROCK, seconds=1)
+    for trace in stream:
+        trace.stats.su = AttribDict(trace_header={SEGY_OFFSET: round(trace.stats.distance)})
+    return od.measure(_saved(stream, folder / "shot.su", "SU"))
+
+
+def _measure_hv(folder: Path) -> od.HVCurve:
+    stream, _ = od.synthetic.noise([(0, 0)], SITE_ON_ROCK, true_hv=True, seconds=1200, fmin=0.3, seed=1)
+    return od.hv(_saved(stream, folder / "three_components.mseed", "MSEED"))
+
+
+def _investigate(folder: Path, array: od.CurveSet, progress: bool) -> None:
+    """Add a hammer shot and H/V to the array, and invert the three for one report."""
+    shots, hv = _measure_shot(folder), _measure_hv(folder)
+    shots.write(folder / "shots.json")
+    hv.write(folder / "hv.json")
+    print(f"\nWrote a hammer shot and 20 minutes of three components on the same ground:\n{shots[0]!r}\n{hv!r}")
+    surveys: dict[str, od.CurveSet | od.HVCurve] = {"shots.json": shots, "curves.json": array, "hv.json": hv}
+    inversion = od.invert(list(surveys.values()), progress=progress)
     figure = plot_inversion(inversion, on_screen=False)
-    draw_profile(figure.axes[0], SITE, shown_depth(inversion), c=REJECTED, ls="--", label="truth")
+    draw_profile(figure.axes[0], SITE_ON_ROCK, shown_depth(inversion), c=REJECTED, ls="--", label="truth")
     figure.axes[0].legend(fontsize=8)
     save_figure(figure, folder / "profile.png")
-    print(f"\n{inversion}\nThe true Vs30 is {SITE.vs30:.0f} m/s.\n\nSaved {folder / 'profile.png'}")
+    write_report(folder / "site.html", surveys, inversion, title="A synthetic site")
+    print(
+        f"\n{inversion}\nThe true Vs30 is {SITE_ON_ROCK.vs30:.0f} m/s, and rock is at {SITE_ON_ROCK.depth[-1]:.0f} m."
+    )
+    print(f"\nSaved {folder / 'profile.png'} and the report, {folder / 'site.html'}")

@@ -1,6 +1,7 @@
 """The invert command."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,20 @@ import numpy as np
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs
 from obspy_dispersion.core.checks import positive
-from obspy_dispersion.core.errors import OptionError
+from obspy_dispersion.core.errors import FormatError, OptionError, warn
 from obspy_dispersion.core.public import options_of
 from obspy_dispersion.core.settings import only
 from obspy_dispersion.io.curves import format_for
+from obspy_dispersion.io.hv import is_hv_file
 from obspy_dispersion.io.models import model_format
 from obspy_dispersion.plotting.report import write_report
 from obspy_dispersion.plotting.style import figure_format
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="curves in any supported format, inverted jointly")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="curves or H/V in any supported format, a survey to a file"
+    )
     parser.add_argument("--method", metavar="M", help="auto (the default), dix, power-law or anneal")
     parser.add_argument("--layers", type=int, metavar="N", help="layers above the half-space")
     parser.add_argument(
@@ -50,6 +54,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--plot", metavar="FILE", help="save the figure (.png, .pdf, .svg)")
     parser.add_argument("--report", metavar="FILE", help="save a self-contained HTML page")
+    parser.add_argument("--title", metavar="TEXT", help="of that page, such as the site's name")
 
 
 def _bounds(groups: list[list[str]]) -> dict[str, Any]:
@@ -73,8 +78,27 @@ def _options(arguments: Namespace) -> dict[str, Any]:
     return saved | {name: flags[name] for name in names if flags[name] is not None}
 
 
+def _read_surveys(files: list[str]) -> dict[str, od.CurveSet | od.HVCurve]:
+    """Under each file's name. Its folder is no concern of a client's, unless only that tells two files apart."""
+    paths: dict[Path, str] = {}
+    for file in files:
+        if Path(file).resolve() in paths:
+            warn(f"{file} is given twice, and is used once.")
+        paths.setdefault(Path(file).resolve(), file)
+    names = [Path(file).name for file in paths.values()]
+    surveys = {}
+    for name, file in zip(names, paths.values(), strict=True):
+        survey = od.read_hv(file) if is_hv_file(file) else od.read_curves(file)
+        if not len(survey):
+            raise FormatError(f"{file}: holds no curve. Leave it out")
+        surveys[name if names.count(name) == 1 else file] = survey
+    return surveys
+
+
 def run(arguments: Namespace) -> None:
     check_outputs([arguments.output, arguments.fundamental, arguments.plot, arguments.report], arguments.files)
+    if arguments.title and not arguments.report:
+        raise OptionError("--title names the page that --report writes. Add --report FILE")
     whole = not arguments.output or arguments.output.lower().endswith(".json")
     if not whole:
         model_format(arguments.output, None)
@@ -83,8 +107,8 @@ def run(arguments: Namespace) -> None:
     if arguments.plot:
         figure_format(arguments.plot)
     depths = [positive("each depth of --mean-vs", depth) for depth in arguments.mean_vs]
-    curves = od.CurveSet(curve for path in arguments.files for curve in od.read_curves(path))
-    inversion = od.invert(curves, progress=not arguments.quiet, **_options(arguments))
+    surveys = _read_surveys(arguments.files)
+    inversion = od.invert(list(surveys.values()), progress=not arguments.quiet, **_options(arguments))
     if arguments.fundamental:  # first, as it alone may be refused
         inversion.fundamental().write(arguments.fundamental)
     if arguments.output:
@@ -92,7 +116,7 @@ def run(arguments: Namespace) -> None:
     if arguments.plot:
         inversion.plot(arguments.plot)
     if arguments.report:
-        write_report(arguments.report, curves, inversion)
+        write_report(arguments.report, surveys, inversion, title=arguments.title)
     print(inversion)
     for depth in depths:
         low, high = inversion.mean_vs_interval(depth)

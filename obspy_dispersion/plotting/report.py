@@ -1,117 +1,116 @@
-"""One self-contained page to hand to a client. Everything that comes from the data is escaped."""
+"""One self-contained page to hand to a client: the findings, and then each survey's evidence."""
 
-import base64
-import io
-from collections.abc import Iterable, Mapping, Sequence
-from html import escape
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from obspy_dispersion.core.frozen import same
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.inversion.result import Inversion, senses_vs30
-from obspy_dispersion.inversion.site_class import CODES
+from obspy_dispersion.inversion.rock import ROCK_VS
+from obspy_dispersion.inversion.site_class import CODES, SUREST
 from obspy_dispersion.io.files import PathName, write_bytes
+from obspy_dispersion.plotting.evidence import evidence_section, lead_of, long_table, settings_table
+from obspy_dispersion.plotting.page import bullets, card, element, page, picture, table, text
 from obspy_dispersion.plotting.profiles import plot_inversion
-from obspy_dispersion.plotting.summary import plot_summary
-from obspy_dispersion.results.curve import DispersionCurve, mode_name
+from obspy_dispersion.plotting.surveys import length_text, position_text, survey_text
 from obspy_dispersion.results.curveset import CurveSet, independent
-from obspy_dispersion.results.flags import flag_names
+from obspy_dispersion.results.hv_curve import HVCurve
 
-STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1b1b1b; background: white; max-width: 58em; margin: 2em auto;
-padding: 0 1em }
-h1 { font-size: 1.6em; margin-bottom: .2em } h2 { font-size: 1.15em; margin-top: 1.8em; border-bottom: 1px solid #bbb }
-table { border-collapse: collapse; font-size: .88em; font-variant-numeric: tabular-nums; margin: .6em 0 }
-th, td { padding: .12em .8em; text-align: left; vertical-align: top; overflow-wrap: break-word }
-th { border-bottom: 1px solid #555 } tbody tr:nth-child(even) { background: #f3f3f3 }
-.numbers td, .numbers th { text-align: right } img { max-width: 100% } .headline { font-size: 1.15em }
-.caution { border-left: 4px solid #d55e00; padding-left: .7em }
-@page { margin: 16mm }
-@media print { body { font-size: 10pt; margin: 0 } h2 { break-after: avoid } tr, img { break-inside: avoid }
-  table:not(:has(tr:nth-child(12))) { break-inside: avoid } img { max-height: 225mm } }
-"""
-MOST_CURVES = 40  # curves whose points are tabulated; more would swamp the report (by judgement)
+Surveys = Mapping[str, CurveSet | HVCurve]  # by the name to show, such as that of each one's file
+
+MOST_NUMBERS = 4  # of a survey's curves in the fit; of more, only the count is given (by judgement)
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers: bool = False) -> str:
-    head = "".join(f"<th>{escape(title)}</th>" for title in header)
-    body = "".join("<tr>" + "".join(f"<td>{escape(str(cell))}</td>" for cell in row) + "</tr>\n" for row in rows)
-    opening = '<table class="numbers">' if numbers else "<table>"
-    return f"{opening}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+def write_report(
+    path: PathName,
+    surveys: Surveys | CurveSet,
+    inversion: Inversion | None = None,
+    remark: str = "",
+    title: str | None = None,
+) -> None:
+    """`remark` goes first among the cautions."""
+    named = {"": surveys} if isinstance(surveys, CurveSet) else surveys
+    of_site = inversion is not None and senses_vs30(inversion)
+    parts = [text("p", _byline(named), "aside")]
+    if inversion is not None and of_site:
+        ratios = [survey for survey in named.values() if isinstance(survey, HVCurve)]
+        cards = [_vs30_card(inversion), _class_card(inversion), _f0_card(ratios), _rock_card(inversion)]
+        parts.append(element("dl", cards))
+    if cautions := _cautions(named, inversion, remark):
+        parts.append(element("div", [text("h3", "Cautions"), bullets(cautions)], "caution"))
+    if inversion is not None:
+        parts += [*_profile(inversion), *_overview(named, inversion)]
+    parts += [evidence_section(name, survey) for name, survey in named.items()]
+    usual = "Site investigation by surface waves" if of_site else "Surface-wave dispersion report"
+    write_bytes(path, page((title or "").strip() or usual, parts))
 
 
-def _paragraph(text: str, kind: str = "plain") -> str:
-    return f'<p class="{kind}">{escape(text)}</p>'
+def _byline(surveys: Surveys) -> str:
+    leads = list(map(lead_of, surveys.values()))
+    position = position_text(sensor for lead in leads for sensor in lead.stations)
+    # Records that have no clock start at the epoch.
+    times = [time for lead in leads for time in (lead.starttime, lead.endtime) if time and time.year > 1970]
+    days = dict.fromkeys(str(time.date) for time in ((min(times), max(times)) if times else ()))
+    recorded = f"Recorded {' to '.join(days)} (UTC)" if days else ""
+    return " · ".join(filter(None, [position, recorded, f"Made by obspy-dispersion {VERSION}"]))
 
 
-def _image(figure: Figure, description: str) -> str:
-    content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=130)
-    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}">'
+def _vs30_card(inversion: Inversion) -> str:
+    low, high = inversion.vs30_interval
+    return card("Vs30", f"{inversion.vs30:.0f} m/s", f"90% interval: {low:.0f} to {high:.0f} m/s")
 
 
-def _cell(value: Any, form: str) -> str:
-    return "" if value is None else format(value, form)
+def _class_card(inversion: Inversion) -> str:
+    classes = [inversion.site_class(code) for code in CODES]
+    remarks = []
+    for each in classes:
+        chance = f"over {SUREST:.0%}" if each.probability > SUREST else f"{each.probability:.0%}"
+        remarks.append(f"{each.code}: {each.name}, {chance} likely")
+    return card("Site class, from Vs30 alone", f"{classes[0].name} ({classes[0].code})", *remarks)
 
 
-def _stations(curve: DispersionCurve) -> list[str]:
-    forms = {
-        "latitude": ("Latitude", ".6f"),
-        "longitude": ("Longitude", ".6f"),
-        "x": ("x (m)", ".2f"),
-        "y": ("y (m)", ".2f"),
-    }
-    forms |= {"elevation": ("Elevation (m)", ".1f"), "description": ("Sensor", "")}
-    known = {name: form for name, form in forms.items() if any(getattr(sensor, name) for sensor in curve.stations)}
-    rows = []
-    for sensor in curve.stations:
-        cells = [_cell(getattr(sensor, name), form) for name, (_, form) in known.items()]
-        rows.append([sensor.id, *cells])
-    parts = ["<h2>Stations and data</h2>"]
-    if curve.starttime and curve.endtime:
-        parts.append(
-            _paragraph(
-                f"Records from {curve.starttime.datetime:%Y-%m-%d %H:%M:%S} to "
-                f"{curve.endtime.datetime:%Y-%m-%d %H:%M:%S} UTC."
-            )
-        )
-    if (event := curve.event) is not None:
-        place = (
-            f" at latitude {event.latitude:.3f}, longitude {event.longitude:.3f}" if event.latitude is not None else ""
-        )
-        parts.append(_paragraph(f"Event of {event.time}{place}. {event.description}"))
-    parts.append(
-        _table(["Channel used", *(title for title, _ in known.values())], rows)
-        if rows
-        else _paragraph("The curve names no stations.")
-    )
-    parts.append(
-        _table(["Channel left out", "Reason"], curve.rejected.items())
-        if curve.rejected
-        else _paragraph("No channel was left out.")
-    )
-    return parts + [_paragraph(note) for note in curve.notes]
+def _f0_card(ratios: Sequence[HVCurve]) -> str:
+    name = "Resonance f0"
+    peaked = [curve for curve in ratios if np.isfinite(curve.f0)]
+    if not ratios:
+        return card(name, "Not measured", "No H/V was given")
+    if not peaked:
+        return card(name, "No clear peak", "See the H/V below")
+    if len(peaked) == 1:
+        remarks = [f"Standard error: {peaked[0].f0_sigma:.2g} Hz"] if np.isfinite(peaked[0].f0_sigma) else []
+    else:
+        remarks = [f"From {len(peaked)} H/V surveys"]
+    if len(peaked) < len(ratios):
+        remarks.append(f"No clear peak in {len(ratios) - len(peaked)} of {len(ratios)} surveys")
+    at_stations = [each.f0 for curve in peaked for each in curve.by_station.values() if np.isfinite(each.f0)]
+    if len(at_stations) > 1:
+        remarks.append(f"Stations: {_band(at_stations)}")
+    return card(name, _band([curve.f0 for curve in peaked]), *remarks)
 
 
-def _points(curve: DispersionCurve) -> list[str]:
-    columns = np.column_stack([curve.frequency, curve.period, curve.wavelength, curve.velocity, curve.sigma])
-    rows = [
-        (f"{f:.4g}", f"{period:.4g}", f"{length:.1f}", f"{v:.1f}", "unknown" if np.isnan(s) else f"{s:.1f}")
-        for f, period, length, v, s in columns[curve.valid]
-    ]
-    header = ("Frequency (Hz)", "Period (s)", "Wavelength (m)", "Velocity (m/s)", "Standard error (m/s)")
-    flagged = [
-        (name, curve.frequency[[name in flag_names(value) for value in curve.flags]])
-        for name in flag_names(np.bitwise_or.reduce(curve.flags))
-    ]
-    flag_rows = [(name.replace("_", " ").lower(), at.size, f"{at[0]:.3g} to {at[-1]:.3g}") for name, at in flagged]
-    return [
-        f"<h2>{curve.wave.capitalize()} {curve.kind} velocity, {mode_name(curve)}</h2>",
-        _table(header, rows, numbers=True) if rows else _paragraph("No point is valid.", "caution"),
-        _table(("Points left out as", "Number", "Between (Hz)"), flag_rows) if flag_rows else "",
-    ]
+def _band(frequencies: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{end:.3g}" for end in (min(frequencies), max(frequencies)))) + " Hz"
+
+
+def _rock_card(inversion: Inversion) -> str:
+    name, meaning = "Depth to rock", f"Rock is Vs over {ROCK_VS:.0f} m/s"
+    depth, (low, high) = inversion.rock_depth, inversion.rock_depth_interval
+    if np.isinf(depth):
+        return card(name, "Not reached", f"Deeper than {length_text(low)}", meaning)
+    if np.isinf(high):
+        remark = f"It may not be reached; the central model has it at {length_text(depth)}"
+        return card(name, f"Over {length_text(low)}", remark, meaning)
+    basis = "Below the curves' reach: it rests on H/V" if depth > inversion.depth_range[1] else ""
+    return card(name, length_text(depth), f"90% interval: {length_text(low)} to {length_text(high)}", basis, meaning)
+
+
+def _cautions(surveys: Surveys, inversion: Inversion | None, remark: str) -> list[str]:
+    cautions = [remark, *(inversion.notes if inversion else ())]
+    for name, survey in surveys.items():
+        if isinstance(survey, CurveSet) and not any(curve.valid.any() for curve in survey):
+            cautions.append(f"{name or 'The survey'} has no valid point, and is not used.")
+    return list(filter(None, cautions))
 
 
 def _profile(inversion: Inversion) -> list[str]:
@@ -121,43 +120,46 @@ def _profile(inversion: Inversion) -> list[str]:
         (f"{z:.1f}", f"{h:.1f}" if h else "half-space", f"{vs:.0f}", f"{vp:.0f}", f"{rho:.0f}")
         for z, h, vs, vp, rho in layers
     ]
+    caption = [
+        f"The curves resolve depths from {length_text(top)} to {length_text(bottom)}.",
+        f"The central model fits them to {inversion.misfit:.2f} standard errors rms, where about 1 is a fit.",
+        f"Its Vs30 is {inversion.vs30:.0f} m/s." if senses_vs30(inversion) else "",
+        "Other models fit as well, within the blue band.",
+        "The height of an H/V peak depends on the sources, so the model's is scaled to it." if inversion.hv else "",
+    ]
+    figure = plot_inversion(inversion, on_screen=False)
+    header = ("Depth (m)", "Thickness (m)", "Vs (m/s)", "Vp (m/s)", "Density (kg/m³)")
     return [
-        "<h2>Shear-wave velocity profile</h2>",
-        _paragraph(
-            f"The central model fits to {inversion.misfit:.2f} standard errors rms. "
-            f"The data resolve depths from {top:.1f} to "
-            f"{bottom:.0f} m. Vp and density are hardly constrained, and other models fit as well, as drawn."
-        ),
-        _image(plot_inversion(inversion, on_screen=False), "The profiles that fit, and the fit"),
-        _table(("Depth (m)", "Thickness (m)", "Vs (m/s)", "Vp (m/s)", "Density (kg/m³)"), rows, numbers=True),
+        text("h2", "Shear-wave velocity profile"),
+        picture(figure, "The profiles that fit, and the fit", " ".join(filter(None, caption))),
+        text("h3", "The central model"),
+        long_table("Layers", header, rows, numbers=True),
+        text("p", "It takes the ground as flat layers. Vp and density are hardly constrained.", "aside"),
+        settings_table(inversion.settings),
     ]
 
 
-def _settings(title: str, settings: Mapping[str, Any]) -> str:
-    rows = [(name, "kept in the JSON result" if len(str(value)) > 300 else value) for name, value in settings.items()]
-    return _table((title, "Value"), rows) if rows else ""
+def _overview(surveys: Surveys, inversion: Inversion) -> list[str]:
+    """Which file is which curve of the figure and of the cautions."""
+    if len(surveys) < 2:
+        return []
+    rows = []
+    for name, survey in surveys.items():
+        curves = [survey] if isinstance(survey, HVCurve) else independent(survey)
+        valid = np.concatenate([curve.frequency[curve.valid] for curve in curves]).tolist()
+        band = _band(valid) if valid else "none"
+        rows.append((survey_text(lead_of(survey)), name, band, _use(survey, inversion)))
+    return [text("h2", "Surveys"), table(("Survey", "File", "Valid points", "In the fit"), rows)]
 
 
-def write_report(path: PathName, curves: CurveSet, inversion: Inversion | None = None, remark: str = "") -> None:
-    lead = curves[0]
-    parts = ["<h1>Surface-wave dispersion report</h1>"]
-    if inversion is not None and senses_vs30(inversion):
-        low, high = inversion.vs30_interval
-        parts.append(
-            _paragraph(
-                f"Vs30 is {inversion.vs30:.0f} m/s, with a 90% interval of {low:.0f} to {high:.0f} m/s.", "headline"
-            )
-        )
-        parts += [_paragraph(f"{inversion.site_class(code)}.") for code in CODES]
-    parts += [_paragraph(note, "caution") for note in filter(None, (remark, *(inversion.notes if inversion else ())))]
-    parts += _stations(lead)
-    parts += _profile(inversion) if inversion is not None else []
-    parts += ["<h2>Measurement</h2>", _image(plot_summary(curves, on_screen=False), "The curves and their evidence")]
-    parts += [part for curve in independent(curves)[:MOST_CURVES] for part in _points(curve)]
-    parts += ["<h2>Settings</h2>", _paragraph(f"Made by obspy-dispersion {VERSION}. These settings repeat the run.")]
-    parts += [_settings("Measurement", lead.settings), _settings("Inversion", inversion.settings if inversion else {})]
-    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-    head += f"<title>Dispersion report</title><style>{STYLE}</style>"
-    body = "\n".join(parts)
-    page = f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
-    write_bytes(path, page.encode(errors="replace"))
+def _use(survey: CurveSet | HVCurve, inversion: Inversion) -> str:
+    if isinstance(survey, HVCurve):
+        return f"its peak at {survey.f0:.3g} Hz" if survey in inversion.hv else "not used"
+    numbers = [
+        str(number)
+        for number, fitted in enumerate(inversion.observed, 1)
+        if any(same((fitted.frequency, fitted.velocity), (own.frequency, own.velocity)) for own in survey)
+    ]
+    if len(numbers) > MOST_NUMBERS:
+        return f"{len(numbers)} curves"
+    return f"curve{'s' * (len(numbers) > 1)} {', '.join(numbers)}" if numbers else "not used"

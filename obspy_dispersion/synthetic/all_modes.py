@@ -3,6 +3,7 @@
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.ground.hv_ratio import HVRatio
 from obspy_dispersion.ground.modes import land_layers
 from obspy_dispersion.ground.wavefield import NoiseSpectrum, velocity_range, wavenumber_grid
 from obspy_dispersion.results.model import VelocityModel
@@ -10,14 +11,25 @@ from obspy_dispersion.results.model import VelocityModel
 SPECTRA_PER_OCTAVE = 96  # eight to each point of a curve, so that their steps do not show
 
 
+def _table_near(frequency: Array) -> tuple[Array, Array]:
+    """The frequencies at which the ground is computed, and the index of the one that is nearest to each given."""
+    steps, nearest = np.unique(np.rint(np.log2(frequency) * SPECTRA_PER_OCTAVE), return_inverse=True)
+    return 2 ** (steps / SPECTRA_PER_OCTAVE), nearest
+
+
+def true_ratio(model: VelocityModel, frequency: Array) -> Array:
+    """The ground's H/V, with no smoothing."""
+    tabulated, nearest = _table_near(frequency)
+    return np.exp(HVRatio(land_layers(model, "rayleigh"), tabulated, np.eye(tabulated.size)).log_ratio)[nearest]
+
+
 class ModelNoise:
     """The spectrum of one motion, tabulated near each `frequency`."""
 
     def __init__(self, model: VelocityModel, frequency: Array, motion: str) -> None:
         layers = land_layers(model, "love" if motion == "transverse" else "rayleigh")
-        steps, self._nearest = np.unique(np.rint(np.log2(frequency) * SPECTRA_PER_OCTAVE), return_inverse=True)
+        self._tabulated, self._nearest = _table_near(frequency)
         self._frequency = frequency
-        self._tabulated = 2 ** (steps / SPECTRA_PER_OCTAVE)
         slowest, fastest = velocity_range(layers[1])
         grid = wavenumber_grid(2 * np.pi * self._tabulated[0] / fastest, 2 * np.pi * self._tabulated[-1] / slowest)
         self._spectrum = NoiseSpectrum(layers, self._tabulated, grid, motion)

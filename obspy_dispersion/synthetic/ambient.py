@@ -16,7 +16,7 @@ from obspy_dispersion.ingest.metadata import make_station
 from obspy_dispersion.numerics.geometry import heading
 from obspy_dispersion.results.layout import as_positions
 from obspy_dispersion.results.model import VelocityModel
-from obspy_dispersion.synthetic.all_modes import ModelNoise
+from obspy_dispersion.synthetic.all_modes import ModelNoise, true_ratio
 from obspy_dispersion.synthetic.recording import (
     START,
     Recorder,
@@ -67,6 +67,7 @@ def noise(
     *,
     love_velocity: Velocity | VelocityModel | None = None,
     rayleigh_share: float | None = None,
+    true_hv: bool = False,
     seconds: float = 900.0,
     sampling_rate: float = 50.0,
     fmin: float | None = None,
@@ -90,7 +91,7 @@ def noise(
 
     On a `VelocityModel` each wave draws its own k from the spectrum that `predict` uses, so that all the modes are
     there with their shares of the power. That needs the `invert` extra. The sources are far, and the horizontals'
-    size is not the ground's own.
+    size is the ground's own only with `true_hv`.
 
     Parameters
     ----------
@@ -104,6 +105,9 @@ def noise(
     rayleigh_share : float, optional
         The fraction of the horizontals' power that is in Rayleigh waves. By default 0.4; or with a model for both
         waves, its own under equal forces in all directions.
+    true_hv : bool, default False
+        Give three components, whose H/V is the one that `predict` gives for the ground. `velocity` must be a
+        `VelocityModel`, which is then also the default of `love_velocity`.
     seconds : float, default 900.0
         Length of the records, in s.
     sampling_rate : float, default 50.0
@@ -131,7 +135,7 @@ def noise(
     Returns
     -------
     stream : Stream
-        Raw counts of stations XX.S00, XX.S01, ...: channel HHZ, and with `love_velocity` also HHN and HHE.
+        Raw counts of stations XX.S00, XX.S01, ...: channel HHZ, and with `love_velocity` or `true_hv` also HHN and HHE.
     inventory : Inventory
         Their local positions, orientations and responses.
 
@@ -146,6 +150,10 @@ def noise(
         raise OptionError(
             "rayleigh_share and directional_share are fractions from 0 to 1, and incoherent is not negative"
         )
+    if true_hv and not isinstance(velocity, VelocityModel):
+        raise OptionError("true_hv needs the ground, as a phase velocity has no H/V. Give a VelocityModel as velocity")
+    if true_hv and love_velocity is None:
+        love_velocity = velocity
     xy = as_positions(positions)
     generator = np.random.default_rng(seed)
     recorder = Recorder(positive("seconds", seconds), positive("sampling_rate", sampling_rate), UTCDateTime(starttime))
@@ -187,8 +195,9 @@ def noise(
             if rayleigh_share is None and isinstance(love, ModelNoise):
                 share = rayleigh.power / (rayleigh.power + love.power)
         _, east, north = waves(love)
-        radial = 1j * np.sqrt(2 * share)
-        transverse = np.sqrt(2 * (1 - share))
+        size = true_ratio(velocity, frequency) if true_hv and isinstance(velocity, VelocityModel) else 1.0
+        radial = 1j * size * np.sqrt(2 * share)
+        transverse = size * np.sqrt(2 * (1 - share))
         motion |= {"N": radial * radial_north - transverse * east, "E": radial * radial_east + transverse * north}
     for spectra in motion.values():
         spectra += np.sqrt(incoherent) * complex_normal(generator, spectra.shape)
