@@ -5,9 +5,12 @@ import numpy as np
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ground.wavefield import MOTIONS, NoiseSpectrum, velocity_range, wavenumber_grid
 
-# The power of k that weights the modes. One wavelength at a resonance is far longer than an array, so its noise comes
-# from afar, and the slower modes have lost more on the way. On 12 simulated sites 0 made the peak twice too tall.
-DISTANT_TILT = -1.0
+# The power of k that weights the modes: noise from afar has lost more of the slower ones. Simulated sites with
+# sources beyond a wavelength suit −1, and the SESAME project's simulation, with sources close by, suits 0.
+DISTANT_TILT = -0.5
+# Of the mean power: what scattering, tilt and the sensor add to each component. It caps H/V near 10, as is seen on
+# real ground, where flat layers alone would allow far more (by judgement).
+UNPOLARISED_SHARE = 0.015
 
 
 class HVRatio:
@@ -23,19 +26,17 @@ class HVRatio:
         self._spectra = {motion: NoiseSpectrum(layers, frequency, wavenumber, motion, weight) for motion in MOTIONS}
         vertical, radial, transverse = (self._spectra[name].total for name in ("vertical", "radial", "transverse"))
         self._radial_share = radial / (radial + transverse)
-        # The source's spectrum is not known. The sum of the motions is taken as flat across the smoothing window.
-        whole = vertical + radial + transverse
-        self._horizontal = smoothing * np.sqrt((radial + transverse) / 2 / whole)
-        self._vertical = smoothing * np.sqrt(vertical / whole)
-        self._vertical_share = vertical / whole
-        self.log_ratio = np.log(self._horizontal.sum(axis=1) / self._vertical.sum(axis=1))
+        # The sources' spectrum is not known. The whole power is taken as flat across the smoothing window.
+        self._vertical_share = share = vertical / (vertical + radial + transverse)
+        self._powers = np.array([(1 - share) / 2, share]) + UNPOLARISED_SHARE / 3
+        self._amplitudes = smoothing * np.sqrt(self._powers)[:, None]  # (H or V, centre, frequency)
+        self.log_ratio = np.log(np.divide(*self._amplitudes.sum(axis=2)))
 
     def by_layers(self) -> Array:
         """The derivatives of `log_ratio` by the logarithm of each entry of the layers, as (centre, 4, layer)."""
         slopes = {motion: spectrum.total_by_layers() for motion, spectrum in self._spectra.items()}
         radial = self._radial_share[:, None, None]
-        unsmoothed = (radial * slopes["radial"] + (1 - radial) * slopes["transverse"] - slopes["vertical"]) / 2
-        horizontal, vertical = (part / part.sum(axis=1, keepdims=True) for part in (self._horizontal, self._vertical))
-        # As the whole is held, H takes up the vertical's share of a change in the ratio, and V the rest.
-        weights = horizontal * self._vertical_share + vertical * (1 - self._vertical_share)
-        return np.tensordot(weights, unsmoothed, 1)
+        log_odds = radial * slopes["radial"] + (1 - radial) * slopes["transverse"] - slopes["vertical"]
+        by_log_odds = self._vertical_share * (1 - self._vertical_share) / (np.array([[4], [2]]) * self._powers)
+        weights = self._amplitudes / self._amplitudes.sum(axis=2, keepdims=True) * by_log_odds[:, None]
+        return np.tensordot(weights.sum(axis=0), log_odds, 1)

@@ -3,23 +3,23 @@
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.ground.hv_ratio import HVRatio
+from obspy_dispersion.ground.hv_ratio import UNPOLARISED_SHARE, HVRatio
 from obspy_dispersion.inversion.likelihood import inverse_root
 from obspy_dispersion.inversion.reading import Reading
 from obspy_dispersion.numerics.smoothing import konno_ohmachi, lobe_reach
 from obspy_dispersion.results.hv_curve import HVCurve
 
 USUAL_SMOOTHING = 40.0  # Geopsy's constant, for a curve that does not give its own
-PEAK_BAND = (0.5, 3.0)  # of f0: both flanks, and the trough near 2 f0. Beyond, the sources rule (by judgement)
+PEAK_BAND = (0.4, 1.7)  # of f0: both flanks. The trough near 2 f0 turns into a peak on ground that damps more
 PEAK_STEP = 0.1  # in ln f; the usual smoothing window is 0.12 wide, so closer points repeat the same data
-# The errors of the model of H/V, in ln ratio unless said. They are about twice those on 12 simulated sites, as real
-# sources and damping vary more.
-SCALE_ERROR = 0.4  # of the whole curve, from the mix of horizontal and vertical forces
-HEIGHT_ERROR = 0.25  # of the peak's height, as a power of the curve; from the damping and the sources' distance
+# The errors of the model of H/V, in ln ratio unless said. Together they are 1.6 times those on 12 simulated basins, as
+# real sources and damping vary more.
+SCALE_ERROR = 0.3  # of the whole curve, from the mix of horizontal and vertical forces
+HEIGHT_ERROR = 0.15  # of the peak's height, as a power of the curve; from the damping and the sources' distance
 SHIFT_ERROR = 0.05  # of its place, in ln f
-SHAPE_ERROR = 0.15  # of what is left ...
+SHAPE_ERROR = 0.1  # of what is left ...
 SHAPE_LENGTH = 0.3  # ... which is correlated over so much of ln f
-LEAST_RATIO_ERROR = 0.05  # of each point on its own
+LEAST_RATIO_ERROR = 0.03  # of each point on its own
 
 
 class ModelledRatio:
@@ -58,8 +58,10 @@ def peak_covariance(peak: HVCurve) -> Array:
     position, height = np.log(peak.frequency), np.log(peak.ratio)
     slope = np.gradient(height, position)
     shift = np.hypot(SHIFT_ERROR, np.nan_to_num(peak.f0_sigma / peak.f0))
+    unpolarised = UNPOLARISED_SHARE * (2 * peak.ratio**2 + 1) * (1 - peak.ratio**-2) / 6  # what doubling it would do
     return (
         SCALE_ERROR**2
+        + np.outer(unpolarised, unpolarised)
         + HEIGHT_ERROR**2 * np.outer(height, height)
         + shift**2 * np.outer(slope, slope)
         + SHAPE_ERROR**2 * np.exp(-np.abs(position[:, None] - position) / SHAPE_LENGTH)
