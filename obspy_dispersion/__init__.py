@@ -36,6 +36,7 @@ _MODULES = {
     "hv": "microtremor.hv",
     "ifa": "group.ifa",
     "invert": "inversion.invert",
+    "masw": "shots.masw",
     "measure": "dispatch.measure",
     "measure_events": "archive.events",
     "project": "prepare.project",
@@ -92,6 +93,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from obspy_dispersion.results.flags import Flag as Flag
     from obspy_dispersion.results.hv_curve import HVCurve as HVCurve
     from obspy_dispersion.results.model import VelocityModel as VelocityModel
+    from obspy_dispersion.shots.masw import masw as masw
     from obspy_dispersion.spectra.calibration import Calibration as Calibration
     from obspy_dispersion.spectra.cross_spectra import CrossSpectra as CrossSpectra
     from obspy_dispersion.spectra.engine import cross_spectra as cross_spectra
