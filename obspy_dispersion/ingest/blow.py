@@ -19,12 +19,15 @@ from obspy_dispersion.ingest.shot_geometry import Record, ShotTrace
 from obspy_dispersion.ingest.shot_settings import ShotSettings
 from obspy_dispersion.ingest.survey import Survey, select_instruments, settle_responses
 from obspy_dispersion.numerics.robust import ratio
+from obspy_dispersion.numerics.scales import SLOWEST
 from obspy_dispersion.numerics.tapers import detrend
 from obspy_dispersion.results.sensor import Sensor
 
 # Of the axis across the line. A geophone within 25° of it has under a fifth of its power from along the line.
 LEAST_TRANSVERSE = 0.9
 LEAST_BLOW_SAMPLES = 32  # by judgement
+BLOW_MARGIN = 3.0  # s kept on each side of a blow, besides the slowest wave's travel time (by judgement)
+LONG_RECORD_NOTE = "Only the strongest blow of a long record is used. Cut a record for each blow to stack them all."
 AT_SOURCE = 0.002  # of the longest offset; the plate covers a geophone so near (by judgement)
 
 
@@ -85,20 +88,31 @@ def read_blow(record: Record, inventory: Inventory | None, settings: ShotSetting
             channel = geophone.channels[part] if geophone.channels else None
             row += geophone.weights[part] * _on_time_base(record.entries[index], channel, late[index], delta, row.size)
     first = [geophone.traces[0] for geophone in usable]
+    kept = _around_blow(data, round((BLOW_MARGIN + np.abs(record.position[first]).max() / SLOWEST) / delta))
+    notes = (*record.notes, *survey.notes, *[LONG_RECORD_NOTE] * (kept.stop - kept.start < data.shape[1]))
+    lengths = np.array([min(length[index] for index in geophone.traces) for geophone in usable])
     return Blow(
         name=record.name,
         source=record.source,
         wave=wave,
         sensors=tuple(record.sensors[index] for index in first),
         position=record.position[first],
-        data=data,
-        length=np.array([min(length[index] for index in geophone.traces) for geophone in usable]),
+        data=data[:, kept],
+        length=np.clip(lengths, kept.start, kept.stop) - kept.start,
         delta=delta,
-        delay=stated_delay(stats[earliest]),
-        starttime=UTCDateTime(ns=starts[earliest]),
+        delay=stated_delay(stats[earliest]) + kept.start * delta,
+        starttime=UTCDateTime(ns=starts[earliest]) + kept.start * delta,
         left_out=left_out,
-        notes=(*record.notes, *survey.notes),
+        notes=notes,
     )
+
+
+def _around_blow(data: Array, reach: int) -> slice:
+    """The samples within `reach` of the time when the traces together are strongest."""
+    if data.shape[1] <= 2 * reach:
+        return slice(0, data.shape[1])
+    peak = int(np.argmax(sum(ratio(row**2, row @ row, 0) for row in data)))
+    return slice(max(0, peak - reach), min(peak + reach, data.shape[1]))
 
 
 def _flaw(entry: ShotTrace) -> str | None:

@@ -1,10 +1,35 @@
 """The evidence behind a curve from shots."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from obspy_dispersion.plotting.style import COLOURS, View, label_panel
 from obspy_dispersion.results.curve import DispersionCurve
+from obspy_dispersion.shots.source_curve import MaswDiagnostics
+
+MOST_SOURCES_SHOWN = 3  # with the curves, so many rows fill a page
+
+
+def sources_shown(curves: Sequence[DispersionCurve]) -> list[DispersionCurve]:
+    """If all the curves are of shots, those of the sources with the most valid points."""
+    if not all(isinstance(curve.diagnostics, MaswDiagnostics) for curve in curves):
+        return []
+    single = [curve for curve in curves if len(curve.settings.get("sources", ())) < 2] or curves
+    return sorted(single, key=lambda curve: -curve.valid.sum())[:MOST_SOURCES_SHOWN]
+
+
+def named_by_source(curves: Sequence[DispersionCurve]) -> list[DispersionCurve]:
+    """For a legend, which tells curves apart by their method. Many sources share one entry."""
+    many = sum("of_source" in curve.settings for curve in curves) > MOST_SOURCES_SHOWN
+    return [
+        replace(curve, method="each source" if many else f"source {curve.settings['of_source']}")
+        if "of_source" in curve.settings
+        else curve
+        for curve in curves
+    ]
 
 
 def plot_gather(ax: Axes, curve: DispersionCurve, view: View) -> None:

@@ -49,6 +49,8 @@ def _panels(curves: Sequence[DispersionCurve], view: View) -> list[Callable[[Axe
     """The stations, then each method's evidence, in the order of the table of methods."""
     panels: list[Callable[[Axes], None]] = []
     lead = curves[0]
+    if sources := shots.sources_shown(curves):  # a gather shows the layout, and each source has a row
+        return [partial(_draw, PANELS[name], [curve], view) for curve in sources for name in METHODS["masw"].panels]
     placed = all(sensor.is_local or sensor.is_geographic for sensor in lead.stations)
     if placed and len(lead.stations) > (1 if lead.event else 2):
         panels.append(partial(plot_layout, curve=lead))
@@ -77,7 +79,7 @@ def plot_summary(
     rows = (len(rest) + 1) // 2
     figure = new_figure((10, 4.2 + 2.9 * rows), on_screen=on_screen and outfile is None)
     grid = figure.add_gridspec(1 + rows, 2, height_ratios=[1.4] + [1] * rows)
-    plot_curves(curves, figure.add_subplot(grid[0, 0] if beside else grid[0, :]), view)
+    plot_curves(shots.named_by_source(curves), figure.add_subplot(grid[0, 0] if beside else grid[0, :]), view)
     if beside:
         beside(figure.add_subplot(grid[0, 1]))
     for index, panel in enumerate(rest):

@@ -59,7 +59,7 @@ class Gather:
         if (count := np.unique(self.offset[kept].round(3)).size) < LEAST_GEOPHONES:
             lost = "".join(f"\n  {name}: {why}" for name, why in list(rejected.items())[:12])
             raise UnsuitableError(
-                f"the source {self.source}: masw needs geophones at {LEAST_GEOPHONES} or more offsets, and has {count}. "
+                f"the source {self.source}: masw needs {LEAST_GEOPHONES} or more offsets, and has {count}. "
                 + (f"Left out:{lost}" if lost else "Give the whole record; for one trace use ftan")
             )
         return replace(

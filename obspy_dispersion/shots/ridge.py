@@ -15,6 +15,8 @@ LEAST_RIDGE_SLOPE = 0.75  # that a wave has at wavelengths as short as the spaci
 SHORTEST_RIDGE = 0.16  # in ln f: four points of the usual grid; noise seldom lines up for so long (by judgement)
 SLOPE_REACH = 0.13  # in ln f: two points of the usual grid on each side
 SOUND_SPEEDS = (319.0, 355.0)  # m/s in air, from −20 to 40 °C
+GROUND_CYCLES = 5  # across the spread; a ridge that starts with more has no long waves, as sound has not (by judgement)
+SOUND_BLEND = 0.35  # in ln f: the half octave over which sound grows from a weak wave to the strongest (by judgement)
 SOUND_SCATTER = 0.006  # relative; the air wave does not disperse, but other waves pull at its peak (by judgement)
 
 
@@ -60,24 +62,29 @@ def could_be_alias(frequency: Array, wavenumber: Array, found: list[slice], peri
     return suspect
 
 
-def air_wave(frequency: Array, velocity: Array, error: Array, found: list[slice], longest: float) -> Array:
-    """Where a ridge keeps to the speed of sound.
+def air_wave(frequency: Array, velocity: Array, error: Array, found: list[slice], resolved: Array, aperture: Array) -> Array:
+    """Where a ridge keeps to the speed of sound, and where the ground's ridge is too near to be told from it.
 
-    Ground can have that speed too. Its ridge then goes on to about the `longest` wavelength, where a blow makes no
-    sound to speak of.
+    Ground can have that speed too. The air wave takes over at high frequency, so the lowest ridge that is `resolved`
+    is the ground's.
     """
     air = np.zeros(frequency.size, bool)
     sonic = (velocity > SOUND_SPEEDS[0] * (1 - error)) & (velocity < SOUND_SPEEDS[1] * (1 + error))
+    lowest = np.argmax(resolved & on_long_ridge(frequency, frequency / velocity, found))
     for ridge in found:
         for run in runs(sonic[ridge]):
             rows = np.arange(frequency.size)[ridge][run]
             speed = np.median(velocity[rows[rows.size // 2 :]])
             level = rows[np.abs(velocity[rows] / speed - 1) <= np.maximum(SOUND_SCATTER, error[rows])]
-            whole = rows.size >= ridge.stop - ridge.start - 1
-            if not level.size or velocity[rows[0]] / frequency[rows[0]] > longest / 2:
+            if not level.size or (rows[0] <= lowest and speed / frequency[rows[0]] > aperture[rows[0]] / GROUND_CYCLES):
                 continue
-            if whole:
+            if rows.size >= ridge.stop - ridge.start - 1:
                 air[ridge] = True
             elif np.log(frequency[level[-1]] / frequency[level[0]]) > 2 * SHORTEST_RIDGE:
-                air[level] = True
+                air[level[0] : level[-1] + 1] = True
+            else:
+                continue
+            before = np.log(frequency[level[0]] / frequency)
+            in_one_lobe = np.abs(frequency / velocity - frequency / speed) * aperture < 1
+            air |= in_one_lobe & (before > 0) & (before < SOUND_BLEND)
     return air

@@ -9,24 +9,24 @@ from obspy_dispersion.numerics.grids import spread_evenly
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.numerics.scales import FASTEST, SLOWEST
 from obspy_dispersion.shots.gather import Gather
-from obspy_dispersion.shots.spectra import ShotSpectra, arrival_times
+from obspy_dispersion.shots.spectra import ShotSpectra
 
 CLEAR_MOVEOUT = 0.85  # rank correlation of arrival time with distance, which chance seldom reaches (by judgement)
 MOVEOUT_MARGIN = 0.3  # by which another source position must correlate better than the stated one (by judgement)
 LEAST_MOVEOUT_GEOPHONES = 8  # fewer fall in order by chance: seven do so once in 100 tries of an apex (by judgement)
 MOST_APEXES = 48  # source positions tried (by judgement)
 STEP_TRIALS = 64  # wavenumbers up to the alias; between neighbours they are 0.1 rad apart
-CLEAR_STEP = 0.6  # the agreement between neighbours at a frequency that can test them (by judgement)
+CLEAR_STEP = 0.5  # the agreement between neighbours at a frequency that can test them (by judgement)
 LEAST_STEP_FREQUENCIES = 6  # half an octave (by judgement)
 # Of the usual agreement between neighbours. Less is no relation, and less than its negative a reversal (by judgement).
 RELATED_STEP = 0.35
 
 
-def check_moveout(gather: Gather) -> None:
-    """Refuse a geometry that the arrivals contradict."""
+def check_moveout(gather: Gather, time: Array) -> None:
+    """Refuse a geometry that the arrivals' `time` contradicts."""
     if len(gather.sensors) < LEAST_MOVEOUT_GEOPHONES:
         return
-    time, position = arrival_times(gather), gather.position
+    position = gather.position
     apexes = np.sort(position)[spread_evenly(position.size, MOST_APEXES)]
     fits = _rank_correlation(np.abs(position - np.append(0, apexes)[:, None]), time)
     best = int(fits[1:].argmax())
@@ -66,8 +66,10 @@ def faulty_traces(gather: Gather, spectra: ShotSpectra) -> dict[int, str]:
     trials = np.arange(STEP_TRIALS) * 2 * np.pi / (STEP_TRIALS * gather.spacing)
     steps = unit[:, 1:] * unit[:, :-1].conj()
     trust = np.minimum(weight[:, 1:], weight[:, :-1])
-    fit = ((steps * trust) @ np.exp(1j * np.diff(gather.offset)[:, None] * trials)).real
-    clear = fit.max(axis=1) > CLEAR_STEP * np.maximum(trust.sum(axis=1), rows.size / 3)
+    turns = np.exp(1j * np.diff(gather.offset)[:, None] * trials)
+    # With the squares, a reversed step counts for nothing, and not against the fit.
+    fit = ((steps * trust) @ turns + (steps**2 * trust) @ turns**2).real / 2
+    clear = fit.max(axis=1) > CLEAR_STEP * np.maximum(trust.sum(axis=1), rows.size / 4)
     if clear.sum() < LEAST_STEP_FREQUENCIES:
         return {}
     flattened = unit[clear] * np.exp(1j * trials[fit[clear].argmax(axis=1), None] * gather.offset)

@@ -34,9 +34,9 @@ CHANCE_OF_PEAK = 1e-3  # that random phases reach the least height, at one waven
 LEAST_SHOT_PEAK = 0.4  # lower, and the wave has under a sixth of the power, however many the geophones (by judgement)
 LEAST_BEAM_SNR = 10.0  # in power; noise passes it once in 20,000 times, if its level is known
 RIVAL_SHOT_PEAK = 0.9  # of the pick's height (by judgement)
-# Wavelengths from the source to the middle of the spread. Nearer, body waves move the peak off the modes (by judgement).
+# Wavelengths from the source to the middle of the spread. Nearer, body waves move the peak far (by judgement).
 NEAR_FIELD_WAVELENGTHS = 1.0
-SHOT_ERROR_FLOOR = 0.005  # relative; a tape, and the planting of the geophones, are no better (by judgement)
+SHOT_ERROR_FLOOR = 0.003  # relative; a tape, and the planting of the geophones, are no better (by judgement)
 MOST_RESIDUAL_CORRELATION = 0.6  # between neighbours; it doubles the error (by judgement)
 KEPT_COLUMNS, KEPT_TRACES, KEPT_SAMPLES = 400, 96, 800  # in the diagnostics: as many as a figure shows
 RECORDED_SHOT_OPTIONS = ("fmin", "fmax", "frequencies", "vmin", "vmax", "offsets", "source", "response", "vertical")
@@ -80,8 +80,9 @@ class MaswDiagnostics(Diagnostics):
 
 def source_curve(gather: Gather, frequency: Array, wanted: Array, settings: ShotSettings) -> DispersionCurve:
     """`frequency` is that of the analysis, and holds all that are `wanted`."""
-    check_moveout(gather)
-    spectra = shot_spectra(gather, frequency)
+    arrivals = arrival_times(gather)
+    check_moveout(gather, arrivals)
+    spectra = shot_spectra(gather, frequency, arrivals)
     faults = faulty_traces(gather, spectra)
     gather, spectra = gather.without(faults), spectra.without(list(faults))
     offset, share = gather.offset, spectra.shares
@@ -116,7 +117,7 @@ def source_curve(gather: Gather, frequency: Array, wanted: Array, settings: Shot
         settings=only(settings.given, (*RECORDED_SHOT_OPTIONS, "match")) | {"blows": gather.blows},
         notes=gather.notes,
     )
-    return build_curve("masw", points, provenance, diagnostics=_evidence(gather, grid, image, points), fits=[fit])
+    return build_curve("masw", points, provenance, diagnostics=_evidence(gather, arrivals, grid, image, points), fits=[fit])
 
 
 def _image(spectra: ShotSpectra, offset: Array, wavenumber: Array) -> Array:
@@ -174,7 +175,7 @@ def _finish(
         Rule("longer than the spread", Flag.LONG_WAVELENGTH, wavelength > aperture),
         Rule("shorter than the spacing", Flag.ALIASED, wavenumber > period),
         Rule("it has the slope of an alias", Flag.ALIASED, could_be_alias(frequency, wavenumber, found, period)),
-        Rule("sound", Flag.AIR_WAVE, air_wave(frequency, velocity, error, found, _limits(gather)[1])),
+        Rule("sound", Flag.AIR_WAVE, air_wave(frequency, velocity, error, found, wavelength < np.minimum(middle, aperture), aperture)),
         Rule("outside the range searched", Flag.OUT_OF_RANGE, settings.out_of_range(velocity, SLOWEST, FASTEST)),
     ]
     criteria = Criteria(SHOT_ERROR_FLOOR, LARGEST_ERROR, OffRidges(on_long_ridge(frequency, wavenumber, found)))
@@ -197,10 +198,10 @@ def _limits(gather: Gather) -> tuple[float, float]:
     return gather.spacing, float(min(np.ptp(gather.offset), gather.offset.mean() / NEAR_FIELD_WAVELENGTHS))
 
 
-def _evidence(gather: Gather, wavenumber: Array, image: Array, points: Points) -> MaswDiagnostics:
+def _evidence(gather: Gather, arrivals: Array, wavenumber: Array, image: Array, points: Points) -> MaswDiagnostics:
     columns = spread_evenly(wavenumber.size, KEPT_COLUMNS)
     rows = spread_evenly(len(gather.sensors), KEPT_TRACES)
-    first, last = np.quantile(arrival_times(gather), [0.1, 0.9]) / gather.delta
+    first, last = np.quantile(arrivals, [0.1, 0.9]) / gather.delta
     margin = max(last - first, gather.data.shape[1] / 20)
     start, stop = max(0, int(first - margin)), min(gather.data.shape[1], int(last + margin) + 2)
     samples = np.arange(start, stop, 1 + (stop - start) // KEPT_SAMPLES)

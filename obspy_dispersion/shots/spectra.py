@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.numerics.robust import ratio
@@ -22,6 +21,9 @@ WINDOW_CYCLES = 1.5  # over which a window falls to zero, outside the waves (by 
 # A trace's weight is half at this ratio of signal to noise in power. Its phase then errs by 0.3 rad, about as much as
 # the ground and the planting make it err in any case (by judgement).
 HALF_WEIGHT_SNR = 5.0
+ARRIVAL_BANDWIDTH = 0.4  # as SHOT_BANDWIDTH, for bands an octave apart: they meet at about half of their power
+LEAST_OCTAVE_BINS = 3  # in the lowest of those bands; with fewer it tells no time
+LEAST_OCTAVE_GAIN = 0.01  # so that a record of steady noise has a strongest time too (by judgement)
 CUT_OFF_POWER = 0.1  # of a trace's peak; with more at its end, the waves were still passing (by judgement)
 CUT_OFF_SNR = 12.0  # in power; noise alone passes this once in 10⁵ times
 
@@ -66,20 +68,28 @@ def quiet_power(power: Array) -> Array:
 
 
 def arrival_times(gather: Gather) -> Array:
-    """When each trace is strongest, in s from its start."""
-    power = gather.data.astype(float) ** 2
-    # Smoothed over about the time that the waves take to pass a geophone.
-    duration = np.median(power.sum(axis=1) ** 2 / np.sum(power**2, axis=1))
-    return uniform_filter1d(power, max(1, round(duration)), mode="constant").argmax(axis=1) * gather.delta
+    """When each trace is strongest, in s from its start. Each octave counts as far as it is not steady noise."""
+    samples = gather.data.shape[1]
+    size = fft.next_fast_len(samples + samples // 4)
+    scaled = gather.data / np.linalg.norm(gather.data, axis=1, keepdims=True)
+    spectra = fft.rfft(scaled.astype(np.float32), size)
+    bins = np.arange(spectra.shape[1], dtype=np.float32)
+    power = np.zeros(scaled.shape, np.float32)
+    for centre in bins.size / 2 ** np.arange(0.5, np.log2(bins.size / LEAST_OCTAVE_BINS)):
+        gain = np.exp(-(((bins / np.float32(centre) - 1) / ARRIVAL_BANDWIDTH) ** 2) / 2)
+        band = np.abs(fft.ifft(spectra * gain, size)[:, :samples]) ** 2
+        noise_share = quiet_power(band[:, :: max(1, int(size / centre / 2))]).sum() / band.mean(axis=1).sum()
+        power += band * max(1 - noise_share, LEAST_OCTAVE_GAIN) ** 2  # Wiener's filter
+    return power.argmax(axis=1) * gather.delta
 
 
-def shot_spectra(gather: Gather, frequency: Array) -> ShotSpectra:
+def shot_spectra(gather: Gather, frequency: Array, arrivals: Array) -> ShotSpectra:
     samples = gather.data.shape[1]
     size = fft.next_fast_len(2 * samples, real=True)
     step = 1 / (size * gather.delta)
     scaled = gather.data / np.abs(gather.data).max(axis=1, keepdims=True)
     spectra = fft.rfft(scaled.astype(np.float32), size)
-    core = np.quantile(arrival_times(gather), [0.15, 0.85])  # the odd trace is strongest at a burst of noise
+    core = np.quantile(arrivals, [0.15, 0.85])  # the odd trace is strongest at a burst of noise
     ends = gather.length * gather.delta
     rows = np.arange(len(spectra))
     values, snr = np.zeros((2, frequency.size, rows.size), complex)
