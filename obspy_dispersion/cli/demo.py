@@ -25,8 +25,8 @@ SITE = od.VelocityModel([6, 18], [160, 280, 600], [320, 560, 1200], 1900)
 # Its fundamental Rayleigh mode, which stands in for the whole wavefield where the invert extra is missing.
 SITE_FREQUENCY = (0.5, 1, 2, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 10, 12, 15, 20, 28, 40)
 SITE_VELOCITY = (547, 533, 502, 464, 442, 415, 374, 322, 286, 265, 242, 228, 205, 182, 163, 153, 150, 149)
-# The same ground on rock, for the whole investigation that the invert extra allows (by judgement).
-SITE_ON_ROCK = od.VelocityModel([6, 18, 26], [160, 280, 600, 1600], [320, 560, 1200, 3000], [1900, 1900, 1900, 2300])
+# The same soil on rock, for the whole investigation that the invert extra allows (by judgement).
+SITE_ON_ROCK = od.VelocityModel([6, 18], [160, 280, 1000], [320, 560, 2000], [1900, 1900, 2200])
 SHOT_OFFSETS = range(4, 40, 2)  # m; a short line, for the top metres
 
 

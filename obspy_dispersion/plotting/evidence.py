@@ -43,6 +43,7 @@ def evidence_section(name: str, survey: CurveSet | HVCurve) -> str:
         notes = list(survey.notes)
     else:
         figure = plot_summary(survey, on_screen=False)
+        figure.suptitle("")  # the section has a heading of its own
         shown = independent(survey)
         findings, tables = [], [_points(curve) for curve in shown[:MOST_CURVES]]
         notes = list(dict.fromkeys(note for curve in (lead, *shown[:MOST_CURVES]) for note in curve.notes))

@@ -31,6 +31,7 @@ details { margin: .3em 0 } summary { cursor: pointer; color: #005a8c }
 @media print {
   body { font-size: 9.5pt; max-width: none; margin: 0; padding: 0 } .table { overflow: visible }
   h2, h3, summary { break-after: avoid } tr, figure, dl, li { break-inside: avoid } img { max-height: 195mm }
+  dd + dd { font-size: .8em }
   table:not(:has(tr:nth-child(16))), .evidence { break-inside: avoid } td { overflow-wrap: anywhere }
   summary { color: inherit; list-style: none; font-weight: 600 }
   details:not([open]) summary { color: #555; font-weight: normal; break-after: auto }

@@ -8,7 +8,7 @@ from obspy_dispersion.core.frozen import same
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.inversion.result import Inversion, senses_vs30
 from obspy_dispersion.inversion.rock import ROCK_VS
-from obspy_dispersion.inversion.site_class import CODES, SUREST
+from obspy_dispersion.inversion.site_class import CODES, SUREST, SiteClass
 from obspy_dispersion.io.files import PathName, write_bytes
 from obspy_dispersion.plotting.evidence import evidence_section, lead_of, long_table, settings_table
 from obspy_dispersion.plotting.page import bullets, card, element, page, picture, table, text
@@ -58,16 +58,17 @@ def _byline(surveys: Surveys) -> str:
 
 def _vs30_card(inversion: Inversion) -> str:
     low, high = inversion.vs30_interval
-    return card("Vs30", f"{inversion.vs30:.0f} m/s", f"90% interval: {low:.0f} to {high:.0f} m/s")
+    return card("Vs30", f"{inversion.vs30:.0f} m/s", "90% interval:", f"{low:.0f} to {high:.0f} m/s")
 
 
 def _class_card(inversion: Inversion) -> str:
-    classes = [inversion.site_class(code) for code in CODES]
-    remarks = []
-    for each in classes:
-        chance = f"over {SUREST:.0%}" if each.probability > SUREST else f"{each.probability:.0%}"
-        remarks.append(f"{each.code}: {each.name}, {chance} likely")
-    return card("Site class, from Vs30 alone", f"{classes[0].name} ({classes[0].code})", *remarks)
+    first, *others = map(inversion.site_class, CODES)
+    remarks = [_chance(first).capitalize(), *(f"{each.code}: {each.name}, {_chance(each)}" for each in others)]
+    return card(f"{first.code} site class", first.name, *remarks, "From Vs30 alone")
+
+
+def _chance(site_class: SiteClass) -> str:
+    return f"over {SUREST:.0%} likely" if site_class.probability > SUREST else f"{site_class.probability:.0%} likely"
 
 
 def _f0_card(ratios: Sequence[HVCurve]) -> str:
@@ -102,7 +103,7 @@ def _rock_card(inversion: Inversion) -> str:
         remark = f"It may not be reached; the central model has it at {length_text(depth)}"
         return card(name, f"Over {length_text(low)}", remark, meaning)
     basis = "Below the curves' reach: it rests on H/V" if depth > inversion.depth_range[1] else ""
-    return card(name, length_text(depth), f"90% interval: {length_text(low)} to {length_text(high)}", basis, meaning)
+    return card(name, length_text(depth), "90% interval:", f"{length_text(low)} to {length_text(high)}", basis, meaning)
 
 
 def _cautions(surveys: Surveys, inversion: Inversion | None, remark: str) -> list[str]:
@@ -124,7 +125,7 @@ def _profile(inversion: Inversion) -> list[str]:
         f"The curves resolve depths from {length_text(top)} to {length_text(bottom)}.",
         f"The central model fits them to {inversion.misfit:.2f} standard errors rms, where about 1 is a fit.",
         f"Its Vs30 is {inversion.vs30:.0f} m/s." if senses_vs30(inversion) else "",
-        "Other models fit as well, within the blue band.",
+        "Other models fit as well; the blue band holds 90% of them.",
         "The height of an H/V peak depends on the sources, so the model's is scaled to it." if inversion.hv else "",
     ]
     figure = plot_inversion(inversion, on_screen=False)
