@@ -57,11 +57,7 @@ def _curve(ratios: Ratios, analysis: HVAnalysis) -> HVCurve:
         criteria=judged.criteria if judged else {},
         method="hv",
         settings=analysis.settings,
-        notes=(
-            *(rival or _peak_notes(clear, judged)),
-            *_tilt_notes(ratios, analysis),
-            *_length_notes(ratios, analysis),
-        ),
+        notes=(*(rival or _peak_notes(clear, judged)), *limits),
     )
     if not clear or rival:
         return curve

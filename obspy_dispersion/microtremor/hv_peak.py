@@ -92,7 +92,8 @@ def _describe(
     random = np.sqrt(np.mean((resampled - f0) ** 2)) * small_sample(count - 1)
     # Under hum, the top could be anywhere in the stretch that was bridged.
     hidden = np.count_nonzero(flags[near] & Flag.NO_MEASUREMENT) * np.log(grid[1] / grid[0]) * f0 / np.sqrt(12)
-    sigma = np.linalg.norm([random, hidden, PEAK_SHIFT * f0, PEAK_SHIFT_BINS / window_length])
+    drawn = _summits((mean + ratios.bias[on_grid])[None, near], nearby)[0] - f0
+    sigma = np.linalg.norm([random, hidden, drawn, PEAK_SHIFT * f0, PEAK_SHIFT_BINS / window_length])
     scatter = float(_summits(ratios.windows[:, columns], nearby).std())
     bounds = _summits(mean[near] + np.outer([-1, 1], np.nan_to_num(spread[near])), nearby)
     share, factor = next(limits for below, *limits in SCATTER_LIMITS if f0 < below)

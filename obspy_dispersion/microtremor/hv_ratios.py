@@ -22,6 +22,7 @@ FLOOR_OCTAVES = 0.25  # over at least so wide a band
 FLOOR_TOLERANCE = 1.25  # to within this ratio of amplitudes
 FLOOR_CONTRAST = 3.0  # and every channel has so many times its amplitude somewhere
 FLOOR_MARGIN = 2.0  # times the floor's amplitude; under this, a quarter of the power or more is the sensor's own
+MOST_NOISE_SHARE = 0.9  # of a channel's power; above this the floor is too uncertain to take out (by judgement)
 GAIN_MISMATCH = 1.7  # two horizontals do not differ by so much across the band, unless one is faulty (by judgement)
 USUAL_RATIO = (0.3, 3.5)  # the median of H/V over a wide band lies within these on any ground (by judgement)
 LIKELY_RATIO = (0.5, 2.5)  # and within these on most (by judgement)
@@ -41,6 +42,7 @@ class Ratios:
     mean: Array
     spread: Array  # between windows
     systematic: Array  # the error that the blocks do not show
+    bias: Array  # what the sensor's own noise has taken from the mean, where that is known
     flags: Array
     seconds: float  # of record behind it
     fault: str = ""  # why none of it can be trusted
@@ -62,7 +64,10 @@ def sensor_ratios(record: SmoothedWindows, frequency: Array, on_grid: Array, pla
     seconds = plan.window_length * (1 + (count - 1) * (1 - plan.overlap))
     resolved = frequency * plan.window_length >= LEAST_WINDOW_CYCLES * (1 - 1e-9)
     few = ~resolved | (frequency * seconds < LEAST_RECORD_CYCLES) | (count < LEAST_WINDOWS)
-    unrecorded = (record.unrecorded > 1 - LEAST_RECORDED_WEIGHT) | _on_the_floor(record.recorded, on_grid)
+    share = _noise_share(record.recorded, on_grid)
+    on_floor = ratio(1, share, np.inf).mean(axis=0) < FLOOR_MARGIN**2
+    unrecorded = (record.unrecorded > 1 - LEAST_RECORDED_WEIGHT) | on_floor
+    bias = _noise_bias(record, share)
     tilted = _tilted((record.horizontal - record.vertical).mean(axis=0), frequency, on_grid)
     judged = on_grid[(resolved & ~unrecorded & ~tilted)[on_grid]]
     horizontal, systematic, doubt = _sound_horizontal(record, judged)
@@ -75,7 +80,8 @@ def sensor_ratios(record: SmoothedWindows, frequency: Array, on_grid: Array, pla
         np.array([part.mean(axis=0) for part in np.array_split(windows, min(BLOCKS, count))]),
         windows.mean(axis=0),
         windows.std(axis=0, ddof=1) if count > 1 else np.full(frequency.size, np.nan),
-        np.full(frequency.size, systematic),
+        np.hypot(systematic, bias / 2),
+        bias,
         flags,
         seconds,
         fault,
@@ -84,20 +90,31 @@ def sensor_ratios(record: SmoothedWindows, frequency: Array, on_grid: Array, pla
     )
 
 
-def _on_the_floor(recorded: Array, on_grid: Array) -> Array:
-    """Where the channels hold little but their own noise, if the record shows the level of that."""
+def _noise_share(recorded: Array, on_grid: Array) -> Array:
+    """The share of each channel's power that is its own noise. Zero unless the record shows the level of that."""
     levels = recorded[:, on_grid]
     width = round(FLOOR_OCTAVES * HV_PER_OCTAVE) + 1
-    nowhere = np.zeros(recorded.shape[1], bool)
+    unknown = np.zeros(recorded.shape)
     if on_grid.size < width:
-        return nowhere
+        return unknown
     bands = sliding_window_view(levels, width, axis=1)
-    level = np.ptp(bands, axis=(0, 2)) < np.log(FLOOR_TOLERANCE)
-    floor = bands.mean(axis=(0, 2))[level].min(initial=np.inf)
+    typical = bands.mean(axis=(0, 2))
+    is_level = np.ptp(bands, axis=(0, 2)) < np.log(FLOOR_TOLERANCE)
+    floor = typical[is_level].min(initial=np.inf)
+    flat = typical < floor + np.log(FLOOR_TOLERANCE)
+    ramp = ~flat & (typical < floor + np.log(FLOOR_MARGIN))
     is_lowest = bands.mean(axis=2).min() > floor - np.log(FLOOR_TOLERANCE)
-    if not is_lowest or levels.max(axis=1).min() < floor + np.log(FLOOR_CONTRAST):
-        return nowhere
-    return np.mean(np.exp(2 * (recorded - floor)), axis=0) < FLOOR_MARGIN**2
+    # The low end of a steady slope is no floor: a power law is twice as long on the ramp as it is flat.
+    if not is_lowest or flat.sum() < ramp.sum() or levels.max(axis=1).min() < floor + np.log(FLOOR_CONTRAST):
+        return unknown
+    return np.exp(2 * (np.median(typical[flat]) - recorded))
+
+
+def _noise_bias(record: SmoothedWindows, share: Array) -> Array:
+    """What ln(H/V) would gain if the channels' own noise were taken out. That noise draws the ratio toward one."""
+    signal = np.log(1 - np.minimum(share, MOST_NOISE_SHARE)) / 2
+    vertical = np.abs(record.instrument.mixing[0]).argmax()
+    return np.delete(signal, vertical, axis=0).mean(axis=0) - signal[vertical]
 
 
 def _tilted(mean: Array, frequency: Array, on_grid: Array) -> Array:
@@ -182,13 +199,14 @@ def mean_ratios(sensors: Sequence[Ratios]) -> Ratios:
     blocks = [np.array([part.mean(axis=0) for part in np.array_split(item.windows, count)]) for item in sensors]
     mean = average([item.mean for item in sensors])
     between = ratio(average([(item.mean - mean) ** 2 for item in sensors]), used.sum(axis=0) - 1, 0)
-    own = average([item.systematic**2 for item in sensors]) / used.sum(axis=0)
+    own = average([item.systematic for item in sensors]) ** 2
     return Ratios(
         np.concatenate([item.windows for item in sensors]),
         average(blocks),
         mean,
         np.sqrt(average([item.spread**2 for item in sensors])),
         np.sqrt(between + own),
+        average([item.bias for item in sensors]),
         np.where(enough, 0, np.bitwise_or.reduce(flags)),
         float(np.median([item.seconds for item in sensors])),
         tilt=float(np.median([item.tilt for item in sensors])),

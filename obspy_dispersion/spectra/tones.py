@@ -9,13 +9,14 @@ from scipy.ndimage import binary_dilation, binary_propagation
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.numerics.robust import runs
-from obspy_dispersion.spectra.hum import FLANK_BINS, SKIRT_POWER, TONE_BINS, TONE_POWER
+from obspy_dispersion.spectra.hum import FLANK_BINS, SKIRT_POWER, TAPER_BINS, TONE_BINS, TONE_POWER
 from obspy_dispersion.spectra.plan import Plan
 
 # Of a frequency. A resonance damped by 2% has 2.6 times the median power within this reach, under TONE_POWER.
 TONE_REACH = 0.05
 STEADY_SCATTER = 0.6  # of a bin's power between windows, over its mean; random motion has 1 (by judgement)
 MICROSEISM_TOP = 0.5  # Hz; below this the sea makes narrow peaks in the vertical (by judgement)
+MAIN_LOBE = 2  # bins from a tone to the first zero of a Hann taper
 SHARP_BINS = 3  # so far from a pure tone, a Hann taper leaves under 0.1% of its power
 SHARP_SHARE = 0.02  # of a peak's power, that far from it; a resonance leaves more (by judgement)
 
@@ -31,18 +32,29 @@ def find_tones(power: Array, plan: Plan, leaky: Array) -> Array:
     peaked = mean > TONE_POWER * usual
     tones = peaked & (stride > 1)
     tones[0] |= peaked[0] & (plan.frequency > MICROSEISM_TOP)
+    # On the flank of a resonance the median is high, and a tone stands only above the bins just past its main lobe.
+    flanks = np.take(mean, bins[:, None] + [-MAIN_LOBE, MAIN_LOBE], axis=1, mode="clip").mean(axis=2)
+    suspect = (peaked | (mean > TONE_POWER * flanks)) & ~tones
     for component in range(len(mean)):
-        for run in runs(peaked[component] & ~tones[component]):
-            top = run.start + int(mean[component, run].argmax())
-            beside = np.take(mean[component], [top - SHARP_BINS, top + SHARP_BINS], mode="clip")
-            steady = power[component, :, top].std() < STEADY_SCATTER * mean[component, top]
-            tones[component, run] = steady or beside.max() < SHARP_SHARE * mean[component, top]
+        for run in runs(suspect[component]):
+            tones[component, run] = _is_tone(power[component], mean[component], run)
     if not tones.any():
         return tones[0]
     skirts = leaky | peaked | (mean > SKIRT_POWER * usual)
     along = np.ones((1, 3), bool)
     near = binary_dilation(tones, along, iterations=TONE_BINS) & skirts
     return binary_propagation(tones, along, mask=near | leaky | binary_dilation(tones, along)).any(axis=0)
+
+
+def _is_tone(power: Array, mean: Array, run: slice) -> bool:
+    """Whether a peak is steady or has sharp edges. It is taken whole, as a machine's speed may wander within it."""
+    height = mean[run].max()
+    first, last = run.start + np.flatnonzero(mean[run] >= height / 2)[[0, -1]]
+    beside = np.take(mean, [first - SHARP_BINS, last + SHARP_BINS], mode="clip")
+    total = power[:, first : last + 1].sum(axis=1)
+    independent = max(1, (last + 1 - first) / TAPER_BINS)
+    steady = total.std() * np.sqrt(independent) < STEADY_SCATTER * total.mean()
+    return bool(steady or beside.max() < SHARP_SHARE * height)
 
 
 def bridge(power: Array, tones: Array) -> None:
