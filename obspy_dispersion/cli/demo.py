@@ -15,6 +15,7 @@ from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ingest.shot_headers import SEGY_OFFSET
 from obspy_dispersion.io.files import atomic
+from obspy_dispersion.plotting.page import pin_legends
 from obspy_dispersion.plotting.profiles import draw_profile, plot_inversion, shown_depth
 from obspy_dispersion.plotting.report import write_report
 from obspy_dispersion.plotting.style import REJECTED, save_figure
@@ -26,7 +27,7 @@ SITE = od.VelocityModel([6, 18], [160, 280, 600], [320, 560, 1200], 1900)
 SITE_FREQUENCY = (0.5, 1, 2, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 10, 12, 15, 20, 28, 40)
 SITE_VELOCITY = (547, 533, 502, 464, 442, 415, 374, 322, 286, 265, 242, 228, 205, 182, 163, 153, 150, 149)
 # The same soil on rock, for the whole investigation that the invert extra allows (by judgement).
-SITE_ON_ROCK = od.VelocityModel([6, 18], [160, 280, 1000], [320, 560, 2000], [1900, 1900, 2200])
+SITE_ON_ROCK = od.VelocityModel([6, 18], [160, 280, 1200], [320, 560, 2400], [1900, 1900, 2200])
 SHOT_OFFSETS = range(4, 40, 2)  # m; a short line, for the top metres
 
 
@@ -71,6 +72,7 @@ def run(arguments: Namespace) -> None:
     shown = np.where(curves[0].valid, truth, np.nan)
     figure.axes[0].plot(frequency, shown, c=REJECTED, lw=1, label="truth")
     figure.axes[0].legend(fontsize=8)
+    pin_legends(figure)
     save_figure(figure, folder / "summary.png")
     print(describe(curves, truth))
     print(f"\nSaved {folder / 'curves.json'} and {folder / 'summary.png'}")
@@ -106,7 +108,8 @@ def _investigate(folder: Path, array: od.CurveSet, progress: bool) -> None:
     hv.write(folder / "hv.json")
     print(f"\nWrote a hammer shot and 20 minutes of three components on the same ground:\n{shots[0]!r}\n{hv!r}")
     surveys: dict[str, od.CurveSet | od.HVCurve] = {"shots.json": shots, "curves.json": array, "hv.json": hv}
-    inversion = od.invert(list(surveys.values()), progress=progress)
+    print("Inverting them together, for ground that is known to be dry.")
+    inversion = od.invert(list(surveys.values()), water_table=np.inf, progress=progress)
     figure = plot_inversion(inversion, on_screen=False)
     draw_profile(figure.axes[0], SITE_ON_ROCK, shown_depth(inversion), c=REJECTED, ls="--", label="truth")
     figure.axes[0].legend(fontsize=8)

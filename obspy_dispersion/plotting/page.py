@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 # A table that is folded stays out of the print, and one that the reader has opened is printed.
@@ -71,7 +72,15 @@ def card(name: str, value: str, *remarks: str) -> str:
     return element("div", [text("dt", name), *(text("dd", line) for line in (value, *remarks) if line)])
 
 
+def pin_legends(figure: Figure) -> None:
+    """Matplotlib seeks a legend's best place cell by cell over an image, which takes most of the time to draw."""
+    for ax in figure.axes:
+        if ax.get_legend() and any(isinstance(part, QuadMesh) for part in ax.collections):
+            ax.legend(fontsize=8, framealpha=0.85, loc="upper right")
+
+
 def picture(figure: Figure, description: str, caption: str = "") -> str:
+    pin_legends(figure)
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=PAGE_DPI)
     source = f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
