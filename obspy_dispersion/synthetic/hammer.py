@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from obspy import Stream, Trace, UTCDateTime
 from scipy import fft
-from scipy.special import hankel2, j0, j1
+from scipy.special import hankel2
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.checks import choose, positive
@@ -14,17 +14,15 @@ from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.core.public import public
 from obspy_dispersion.core.terms import WAVES
 from obspy_dispersion.ground.modes import land_layers
-from obspy_dispersion.ground.wavefield import QUALITY, flexibility
+from obspy_dispersion.ground.point_force import ForceMotion, LineTransform
+from obspy_dispersion.ground.wavefield import QUALITY, velocity_range
 from obspy_dispersion.ingest.shot_settings import as_offsets
-from obspy_dispersion.numerics.tapers import ramp
 from obspy_dispersion.results.model import VelocityModel
 from obspy_dispersion.synthetic.recording import START, Velocity, velocity_at
 
 BLOW_REACH = 3.5  # times the peak frequency, where the blow's spectrum is 10⁻⁴ of its peak
 BLOW_ONSET = 1.5  # periods of the peak frequency from the trigger to the pulse's middle, so that all of it is recorded
 # The sum over k is tapered between these multiples of the slowest shear wave's, past which nothing travels.
-SUMMED_WAVENUMBERS = (1.5, 3.0)
-SUM_POINTS_PER_CYCLE = 8  # of J₀(kr) at the farthest geophone (by judgement)
 
 
 @public()
@@ -116,18 +114,11 @@ def shot(
 def _point_force(model: VelocityModel, frequency: Array, offset: Array, love: bool) -> Array:
     """The displacement along the force, as (geophone, frequency), by a sum over wavenumber."""
     layers = land_layers(model, "love" if love else "rayleigh")
-    slowest, fastest = layers[1].min(), layers[1].max()
-    response = np.empty((offset.size, frequency.size), complex)
-    for column, omega in enumerate(2 * np.pi * frequency):
-        start, stop = (multiple * omega / slowest for multiple in SUMMED_WAVENUMBERS)
-        stop = max(stop, 4 * np.pi / offset.min()) if omega < slowest / offset.min() else stop  # the static near field
-        step = min(2 * np.pi / (SUM_POINTS_PER_CYCLE * offset.max()), omega / fastest / (4 * QUALITY))
-        k = np.arange(step, stop, max(step, stop / 20000))
-        measure = ramp(k, stop, start) * k * (k[1] - k[0])
-        phase = offset[:, None] * k
-        term = flexibility(layers, np.full(k.size, omega), k, "yy" if love else "zz") * measure
-        response[:, column] = j0(phase) @ term
-        if love:  # near a horizontal force, the motion across the line has a part of P-SV
-            along = flexibility(layers, np.full(k.size, omega), k, "xx") * measure
-            response[:, column] += (j1(phase) / phase) @ (along - term)
-    return response
+    slowest, fastest = velocity_range(layers[1])
+    wave, shortest = "love" if love else "rayleigh", 2 * np.pi * frequency / slowest
+    # One frequency at a time, as each has a table of its own and a long record has thousands.
+    transforms = (
+        LineTransform(f[None], offset, wave, slowest, fastest, k[None])
+        for f, k in zip(frequency, shortest, strict=True)
+    )
+    return np.array([ForceMotion(layers, transform).motion[0] for transform in transforms]).T
