@@ -15,7 +15,7 @@ from obspy_dispersion.core.errors import DispersionError, FormatError, warn
 from obspy_dispersion.io.files import MEGABYTE, name_of, read_bytes, read_start
 from obspy_dispersion.io.text import decode, lines_of, parse_number
 
-RECORD_LIMIT = 1024 * MEGABYTE  # a larger file is refused unread (by judgement)
+SAMPLES_LIMIT = 1024 * MEGABYTE  # a larger file is refused unread (by judgement)
 RECORD_HEADER_BYTES = 2**13  # a format is told from so much of the file's start (by judgement)
 
 
@@ -32,7 +32,7 @@ def header_text(source: Any) -> str:
 
 
 def record_lines(source: Any) -> list[str]:
-    text = decode(read_bytes(source, RECORD_LIMIT), name_of(source))
+    text = decode(read_bytes(source, SAMPLES_LIMIT), name_of(source))
     return text.replace("\r\n", "\n").split("\n") if text.count("\r") == text.count("\r\n") else lines_of(text)
 
 

@@ -12,7 +12,7 @@ from obspy_dispersion.core.errors import warn
 from obspy_dispersion.microtremor.hv_peak import Peak, find_peaks
 from obspy_dispersion.microtremor.hv_ratios import (
     CLEAR_AMPLITUDE,
-    LEAST_RECORD_CYCLES,
+    RELIABLE_CYCLES,
     Ratios,
     mean_ratios,
 )
@@ -115,7 +115,7 @@ def _length_notes(ratios: Ratios, analysis: HVAnalysis) -> list[str]:
     frequency = analysis.frequency[analysis.wanted[top]]
     return [
         f"H/V rises to {np.exp(mean[top]):.2g} at {frequency:.2g} Hz, where the record or its windows are too short. "
-        f"A peak there needs over {np.ceil(LEAST_RECORD_CYCLES / frequency / 60):.0f} min, in windows of over "
+        f"A peak there needs over {np.ceil(RELIABLE_CYCLES / frequency / 60):.0f} min, in windows of over "
         f"{np.ceil(LEAST_WINDOW_CYCLES / frequency):.0f} s."
     ]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.microtremor.hv_ratios import CLEAR_AMPLITUDE, LEAST_PROMINENCE, LEAST_RECORD_CYCLES, Ratios
+from obspy_dispersion.microtremor.hv_ratios import CLEAR_AMPLITUDE, LEAST_PROMINENCE, RELIABLE_CYCLES, Ratios
 from obspy_dispersion.numerics.robust import ratio, runs, small_sample
 from obspy_dispersion.results.flags import Flag
 from obspy_dispersion.results.hv_curve import CLARITY_CRITERIA, RELIABILITY_CRITERIA
@@ -101,7 +101,7 @@ def _describe(
     around = (grid > f0 / 2) & (grid < 2 * f0)
     held = (
         f0 * window_length > LEAST_WINDOW_CYCLES,
-        f0 * ratios.seconds > LEAST_RECORD_CYCLES,
+        f0 * ratios.seconds > RELIABLE_CYCLES,
         np.all(spread[around] < np.log(2 if f0 > 0.5 else 3)),
         np.any(low & (grid < f0) & (grid > f0 / TROUGH_REACH)),
         np.any(low & (grid > f0) & (grid < f0 * TROUGH_REACH)),

@@ -15,7 +15,7 @@ from obspy_dispersion.spectra.plan import BLOCKS, LEAST_WINDOW_CYCLES, Plan
 from obspy_dispersion.spectra.source import LEAST_RECORDED_WEIGHT, LEAST_WINDOWS
 
 HV_PER_OCTAVE = 24  # four points across the half-height width of the usual smoothing window
-LEAST_RECORD_CYCLES = 200  # SESAME (2004), the second criterion for a reliable curve
+RELIABLE_CYCLES = 200  # SESAME (2004), the second criterion for a reliable curve
 MOST_BRIDGED = 0.5  # of a smoothing window's weight; with more on hum, the point is not measured (by judgement)
 # A sensor's own noise is a floor that is level, and alike on its channels (all by judgement):
 FLOOR_OCTAVES = 0.25  # over at least so wide a band
@@ -63,7 +63,7 @@ def sensor_ratios(record: SmoothedWindows, frequency: Array, on_grid: Array, pla
     count = record.starts.size
     seconds = plan.window_length * (1 + (count - 1) * (1 - plan.overlap))
     resolved = frequency * plan.window_length >= LEAST_WINDOW_CYCLES * (1 - 1e-9)
-    few = ~resolved | (frequency * seconds < LEAST_RECORD_CYCLES) | (count < LEAST_WINDOWS)
+    few = ~resolved | (frequency * seconds < RELIABLE_CYCLES) | (count < LEAST_WINDOWS)
     share = _noise_share(record.recorded, on_grid)
     on_floor = ratio(1, share, np.inf).mean(axis=0) < FLOOR_MARGIN**2
     unrecorded = (record.unrecorded > 1 - LEAST_RECORDED_WEIGHT) | on_floor
