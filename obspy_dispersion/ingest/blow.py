@@ -89,7 +89,12 @@ def read_blow(record: Record, inventory: Inventory | None, settings: ShotSetting
             row += geophone.weights[part] * _on_time_base(record.entries[index], channel, late[index], delta, row.size)
     first = [geophone.traces[0] for geophone in usable]
     kept = _around_blow(data, round((BLOW_MARGIN + np.abs(record.position[first]).max() / SLOWEST) / delta))
-    notes = (*record.notes, *survey.notes, *[LONG_RECORD_NOTE] * (kept.stop - kept.start < data.shape[1]))
+    notes = (
+        *record.notes,
+        *record.doubts,
+        *survey.notes,
+        *[LONG_RECORD_NOTE] * (kept.stop - kept.start < data.shape[1]),
+    )
     lengths = np.array([min(length[index] for index in geophone.traces) for geophone in usable])
     return Blow(
         name=record.name,

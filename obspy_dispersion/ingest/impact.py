@@ -2,18 +2,23 @@
 
 import numpy as np
 from obspy import Stream, Trace
+from scipy import fft
 
 from obspy_dispersion.ingest.delay import stated_delay
 from obspy_dispersion.ingest.shot_geometry import split_blows
 from obspy_dispersion.ingest.shot_headers import has_shot_header
 from obspy_dispersion.numerics.grids import spread_evenly
+from obspy_dispersion.numerics.tapers import band_pass, detrend
 
 # Of a trace's energy, in its strongest third. Steady noise has about 0.4 there, and seldom 0.6 (by judgement).
 IMPACT_SHARE = 0.7
-# s after the trigger. The nearer geophones have had the blow by then, even 300 m off on peat (by judgement).
-LATEST_IMPACT = 10.0
+# s after the trigger. The nearer geophones have had the blow by then, even 300 m off on soft soil (by judgement).
+LATEST_IMPACT = 4.0
 # s. The nearer geophones have most of a blow's energy in so long; a passing vehicle takes longer (by judgement).
 LONGEST_IMPACT = 1.5
+IMPACT_CONTEXT = 50.0  # s after that with which it is compared; more only costs time (by judgement)
+LEAST_IMPACT_BINS = 16  # in an octave; with fewer, noise gathers in one span by chance (by judgement)
+LEAST_OCTAVE_ENERGY = 0.01  # of a trace's, for an octave to count (by judgement)
 MOST_IMPACT_PROBES = 12  # records, and traces of each; more cost time and add little (by judgement)
 
 
@@ -33,14 +38,20 @@ def holds_blows(stream: Stream) -> bool:
 
 
 def _impact_share(trace: Trace) -> float:
-    """The largest share of the energy in one short span that starts soon after the trigger."""
-    if trace.data.dtype.kind not in "iuf" or trace.data.size < 4 or not trace.stats.sampling_rate > 0:
-        return 0.0
-    # The difference plays down the swell of ambient noise, which is of lower frequency than a blow.
-    steps = np.nan_to_num(np.ma.filled(np.diff(trace.data.astype(float)), 0), posinf=0, neginf=0)
-    samples = np.cumsum(steps)
+    """The largest share of the energy in one short span soon after the trigger: of all, or of an octave's."""
     rate = trace.stats.sampling_rate
-    span = max(1, min(steps.size // 3, round(LONGEST_IMPACT * rate)))
+    if trace.data.dtype.kind not in "iuf" or trace.data.size < LEAST_IMPACT_BINS or not rate > 0:
+        return 0.0
     latest = max(1, round((LATEST_IMPACT - stated_delay(trace.stats)) * rate))
-    energies = (np.cumsum(np.append(0, values**2)) for values in (steps, samples - samples.mean()))
-    return max(float((energy[span:] - energy[:-span])[:latest].max() / (energy[-1] or 1)) for energy in energies)
+    samples = np.ma.masked_invalid(trace.data[: latest + round(IMPACT_CONTEXT * rate)].astype(float))
+    samples = detrend(samples.filled(0))
+    span = max(1, min(samples.size // 3, round(LONGEST_IMPACT * rate)))
+    spectrum = fft.rfft(samples)
+    bins = np.arange(spectrum.size)
+    lowest = spectrum.size / 2 ** np.arange(1, np.log2(spectrum.size / LEAST_IMPACT_BINS))[:, None]
+    octaves = fft.irfft(spectrum * band_pass(bins, 0.7 * lowest, lowest, 1.6 * lowest, 2 * lowest), samples.size)
+    energy = np.cumsum(np.vstack([samples, octaves]) ** 2, axis=1)
+    energy = np.pad(energy, ((0, 0), (1, 0)))
+    # The ends of a record do not meet, which rings in an octave that is nearly empty.
+    held = energy[:, -1] > LEAST_OCTAVE_ENERGY * energy[0, -1]
+    return float(np.max((energy[held, span:] - energy[held, :-span])[:, :latest] / energy[held, -1:], initial=0))

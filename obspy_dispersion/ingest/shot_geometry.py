@@ -19,6 +19,9 @@ from obspy_dispersion.results.layout import is_placed, local_xy
 from obspy_dispersion.results.sensor import Sensor
 
 GEOMETRY_REMEDY = "Pass offsets (--offsets), or source (--source) with an inventory; or set stats.distance in m"
+TWO_OFFSETS_NOTE = "The headers' offsets differ from their coordinates, which are used. Check the scalar."
+ZERO_SOURCE_NOTE = "The headers' source is at zero, which their offsets contradict. The offsets are used."
+SOURCE_ON_GEOPHONE_NOTE = "The headers put the source at zero, on a geophone, so it may never have been set. If it was elsewhere, pass source."
 # m. SEG-Y's offset is a whole number, so it may differ from the coordinates' by this without either being wrong.
 OFFSET_ROUNDING = 1.0
 FARTHEST_SOURCE = 100  # lengths of the spread; a source farther off is a header left at zero (by judgement)
@@ -52,6 +55,7 @@ class Record:
     source: str  # its place in words
     azimuth: float | None  # of the line, in degrees
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]  # notes that are also warned of
 
 
 def split_blows(stream: Stream, offsets: Sequence[float] | None = None) -> list[list[ShotTrace]]:
@@ -116,6 +120,8 @@ def read_records(stream: Stream, inventory: Inventory | None, settings: ShotSett
             records.append(_record(name, blow, listed, sources[number % len(sources)]))
         except DispersionError as error:
             records.append(DispersionError(f"{name}: {error}"))
+    for doubt in dict.fromkeys(doubt for record in records if isinstance(record, Record) for doubt in record.doubts):
+        warn(doubt)
     return records
 
 
@@ -131,10 +137,11 @@ def _named(stream: Stream, inventory: Inventory | None) -> Stream:
 def _record(name: str, blow: list[ShotTrace], listed: InventoryIndex, source: tuple[float, ...] | None) -> Record:
     sensors = [_sensor(entry, number, listed) for number, entry in enumerate(blow, 1)]
     header = blow[0].header
-    notes = []
+    notes: list[str] = []
+    doubts: list[str] = []
 
     def record(position: Array, place: str, azimuth: float | None = None) -> Record:
-        return Record(name, tuple(blow), tuple(sensors), position, place, azimuth, tuple(notes))
+        return Record(name, tuple(blow), tuple(sensors), position, place, azimuth, tuple(notes), tuple(doubts))
 
     def by_distance(distances: Sequence[float | None]) -> Record:
         position = _signed(np.array(distances, float))
@@ -160,10 +167,14 @@ def _record(name: str, blow: list[ShotTrace], listed: InventoryIndex, source: tu
         if not _is_spread(position) and any(header.source):
             position, azimuth = _from_places(sensors, header.source)
         if _is_spread(position):
-            if _is_spread(stated) and np.nanmedian(np.abs(np.abs(stated) - np.abs(position))) > OFFSET_ROUNDING:
-                notes.append("The headers' offsets differ from their coordinates, which are used. Check the scalar.")
-                warn(notes[-1])
-            return record(position, _in_words(header.source), azimuth)
+            differ = _is_spread(stated) and np.nanmedian(np.abs(np.abs(stated) - np.abs(position))) > OFFSET_ROUNDING
+            at_zero = not any(header.source)
+            if differ:
+                doubts.append(ZERO_SOURCE_NOTE if at_zero else TWO_OFFSETS_NOTE)
+            elif at_zero and np.any(position == 0):
+                doubts.append(SOURCE_ON_GEOPHONE_NOTE)
+            if not (differ and at_zero):
+                return record(position, _in_words(header.source), azimuth)
     if _is_spread(stated):
         return by_distance(stated.tolist())
     distances = [entry.trace.stats.get("distance") for entry in blow]

@@ -11,7 +11,7 @@ from scipy import fft
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.ingest.blow import Blow
-from obspy_dispersion.numerics.robust import ratio
+from obspy_dispersion.numerics.robust import MAD_TO_SIGMA, nanmedian, ratio
 from obspy_dispersion.picking.ridge import refine_peak
 from obspy_dispersion.results.sensor import Sensor
 
@@ -19,6 +19,7 @@ LEAST_GEOPHONES = 4  # two phases fit any wave, and a third hardly tests it (by 
 # Of the best likeness between two blows. With less, a blow adds more noise to the stack than signal (by judgement).
 LEAST_BLOW_LIKENESS = 0.6
 CHANCE_BLOW_LIKENESS = 0.3  # records of unrelated noise reach about this at their best lag (by judgement)
+MOST_STEADY_SHARE = 0.9  # of a trace's energy; so every geophone keeps some weight (by judgement)
 NOTED_TRIGGER_ERROR = 0.002  # s; a tenth of a cycle at 50 Hz, and more than a good switch's jitter (by judgement)
 SHORT_TRACE = 0.95  # of the usual length; a shorter trace may have lost part of the waves (by judgement)
 
@@ -131,7 +132,7 @@ def stack_blows(blows: Sequence[Blow]) -> Gather:
         data[length < SHORT_TRACE * length.max(axis=0)] = 0
         size = fft.next_fast_len(2 * samples, real=True)
         spectra = fft.rfft(data, size)
-        reference, good, lag, sign = _align(data, spectra, size)
+        reference, good, lag, sign = _align(data, spectra, size, blows[0].wave == "love")
         turn = sign[:, None] * np.exp(2j * np.pi * lag[:, None] * fft.rfftfreq(size))
         total = fft.irfft(np.einsum("bjf,bf->jf", spectra[good], turn[good].astype(np.complex64)), size)[:, :samples]
         early = lag * delta + np.array([blow.delay for blow in blows])
@@ -171,16 +172,21 @@ def stack_blows(blows: Sequence[Blow]) -> Gather:
     return gather.without({row: rejected.get(gather.sensors[row].id, "is only in bad blows") for row in empty})
 
 
-def _align(data: Array, spectra: Array, size: int) -> tuple[int, Array, Array, Array]:
+def _align(data: Array, spectra: Array, size: int, either_sign: bool) -> tuple[int, Array, Array, Array]:
     """The most typical blow; which are like it; and each one's lag after it, in samples, and its sign.
 
-    The sign is for a beam that is struck on each end in turn.
+    `either_sign` is for a beam that is struck on each end in turn.
     """
     count = len(data)
     energy = np.sum(data**2, axis=2)
-    unit = spectra * ratio(1, np.sqrt(energy), 0).astype(np.float32)[..., None]
-    present = (energy > 0).astype(float)
-    common = np.maximum(present @ present.T, 1)
+    # A geophone counts as far as its energy is not steady noise, which has no say on the trigger.
+    steady = ratio(data.shape[2] * (MAD_TO_SIGMA * np.median(np.abs(data[..., ::4]), axis=2)) ** 2, energy)
+    trust = np.nan_to_num(1 - np.minimum(nanmedian(steady), MOST_STEADY_SHARE)) * (energy > 0)
+    unit = spectra * ratio(trust, np.sqrt(energy), 0).astype(np.float32)[..., None]
+    common = np.maximum(trust @ trust.T, 1e-9)
+
+    def height(correlations: Array) -> Array:
+        return np.abs(correlations) if either_sign else correlations
 
     def correlation(blow: int, others: slice) -> Array:
         cross = np.einsum("bjf,jf->bf", unit[others], unit[blow].conj())
@@ -188,14 +194,14 @@ def _align(data: Array, spectra: Array, size: int) -> tuple[int, Array, Array, A
 
     likeness = np.zeros((count, count))
     for blow in range(count - 1):
-        likeness[blow, blow + 1 :] = np.abs(correlation(blow, slice(blow + 1, None))).max(axis=1)
+        likeness[blow, blow + 1 :] = height(correlation(blow, slice(blow + 1, None))).max(axis=1)
     likeness += likeness.T
     # Between two blows, or among unrelated ones, the more impulsive is the better.
     impulsive = np.median(ratio(np.abs(data).max(axis=2) ** 2, energy, 0), axis=1)
     related = np.where(likeness > CHANCE_BLOW_LIKENESS, likeness, 0).sum(axis=1)
     reference = int(np.lexsort((impulsive, related))[-1])
     with_reference = correlation(reference, slice(None))
-    peak = np.abs(with_reference).argmax(axis=1)
+    peak = height(with_reference).argmax(axis=1)
     sign = np.sign(with_reference[np.arange(count), peak])
     lag = refine_peak(with_reference * sign[:, None], peak) - size // 2
     good = likeness[reference] >= LEAST_BLOW_LIKENESS * likeness[reference].max()

@@ -141,7 +141,7 @@ def _with_settings(curve: DispersionCurve, **settings: Any) -> DispersionCurve:
 
 
 def _frequencies(gathers: Sequence[Gather], settings: ShotSettings) -> tuple[Array, Array]:
-    """Those of the analysis, and those wanted. A ridge is followed over the whole band, whatever part is wanted."""
+    """Those of the analysis, and those wanted. A ridge is followed from its start, whatever part is wanted."""
     nyquist = 1 / (2 * max(gather.delta for gather in gathers))
     for limit in settings.band:
         if limit is not None and limit > nyquist:
@@ -162,7 +162,8 @@ def _frequencies(gathers: Sequence[Gather], settings: ShotSettings) -> tuple[Arr
         fmin = settings.fmin or min(low, (settings.fmax or high) / 2)
         wanted = log_grid(fmin, settings.fmax or max(high, min(2 * fmin, nyquist)))
     apart = np.abs(np.log2(whole[:, None] / wanted)).min(axis=1) > 0.5 / POINTS_PER_OCTAVE
-    return np.union1d(whole[apart], wanted), wanted
+    # Above the band, an octave is enough to tell an air wave.
+    return np.union1d(whole[apart & (whole < 2 * wanted[-1])], wanted), wanted
 
 
 def _combined(curves: Sequence[DispersionCurve]) -> DispersionCurve:

@@ -6,6 +6,7 @@ import numpy as np
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.numerics.robust import ratio, runs
+from obspy_dispersion.picking.continuity import ShortStretches
 from obspy_dispersion.results.points import Points
 
 # d ln k / d ln f, which is phase over group velocity. It is under one where velocity rises with frequency, as under a
@@ -13,6 +14,7 @@ from obspy_dispersion.results.points import Points
 RIDGE_SLOPES = (0.55, 4.5)
 LEAST_RIDGE_SLOPE = 0.75  # that a wave has at wavelengths as short as the spacing (by judgement)
 SHORTEST_RIDGE = 0.16  # in ln f: four points of the usual grid; noise seldom lines up for so long (by judgement)
+FEWEST_PICKS = 3  # in a row, of a ridge that is otherwise flagged (by judgement)
 SLOPE_REACH = 0.13  # in ln f: two points of the usual grid on each side
 SOUND_SPEEDS = (319.0, 355.0)  # m/s in air, from −20 to 40 °C
 GROUND_CYCLES = 5  # across the spread; a ridge that starts with more has no long waves, as sound has not (by judgement)
@@ -30,12 +32,13 @@ def ridges(frequency: Array, wavenumber: Array, error: Array, clear: Array) -> l
 
 @dataclass(frozen=True)
 class OffRidges:
-    """Finds the valid picks that are on none of the ridges that are `long`."""
+    """Finds the valid picks that are on none of the ridges that are `long`, or that stand almost alone."""
 
     long: Array
 
     def __call__(self, frequency: Array, points: Points) -> Array:
-        return (points.flags == 0) & ~self.long
+        off = (points.flags == 0) & ~self.long
+        return off | ShortStretches(FEWEST_PICKS)(frequency, points._replace(flags=points.flags | off))
 
 
 def on_long_ridge(frequency: Array, wavenumber: Array, found: list[slice]) -> Array:
@@ -62,7 +65,9 @@ def could_be_alias(frequency: Array, wavenumber: Array, found: list[slice], peri
     return suspect
 
 
-def air_wave(frequency: Array, velocity: Array, error: Array, found: list[slice], resolved: Array, aperture: Array) -> Array:
+def air_wave(
+    frequency: Array, velocity: Array, error: Array, found: list[slice], resolved: Array, aperture: Array
+) -> Array:
     """Where a ridge keeps to the speed of sound, and where the ground's ridge is too near to be told from it.
 
     Ground can have that speed too. The air wave takes over at high frequency, so the lowest ridge that is `resolved`

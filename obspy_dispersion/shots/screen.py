@@ -3,17 +3,20 @@
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.errors import DispersionError, warn
 from obspy_dispersion.ingest.shot_geometry import GEOMETRY_REMEDY
 from obspy_dispersion.numerics.grids import spread_evenly
-from obspy_dispersion.numerics.robust import ratio
+from obspy_dispersion.numerics.robust import MAD_TO_SIGMA, ratio, runs
 from obspy_dispersion.numerics.scales import FASTEST, SLOWEST
 from obspy_dispersion.shots.gather import Gather
+from obspy_dispersion.shots.ridge import RIDGE_SLOPES
 from obspy_dispersion.shots.spectra import ShotSpectra
 
 CLEAR_MOVEOUT = 0.85  # rank correlation of arrival time with distance, which chance seldom reaches (by judgement)
 MOVEOUT_MARGIN = 0.3  # by which another source position must correlate better than the stated one (by judgement)
 LEAST_MOVEOUT_GEOPHONES = 8  # fewer fall in order by chance: seven do so once in 100 tries of an apex (by judgement)
+LEAST_ARRIVAL = 5.0  # standard deviations of a trace, which steady noise reaches once in 10⁶ samples
+EARLIEST_ARRIVAL = 0.5  # of the time that the moveout takes from the source; a trigger is less late (by judgement)
 MOST_APEXES = 48  # source positions tried (by judgement)
 STEP_TRIALS = 64  # wavenumbers up to the alias; between neighbours they are 0.1 rad apart
 CLEAR_STEP = 0.5  # the agreement between neighbours at a frequency that can test them (by judgement)
@@ -22,10 +25,12 @@ LEAST_STEP_FREQUENCIES = 6  # half an octave (by judgement)
 RELATED_STEP = 0.35
 
 
-def check_moveout(gather: Gather, time: Array) -> None:
-    """Refuse a geometry that the arrivals' `time` contradicts."""
-    if len(gather.sensors) < LEAST_MOVEOUT_GEOPHONES:
-        return
+def check_moveout(gather: Gather, time: Array) -> tuple[str, ...]:
+    """Refuse a geometry that the arrivals' `time` contradicts, and return the lesser doubts."""
+    size = np.abs(gather.data)
+    has_arrivals = np.mean(size.max(axis=1) > LEAST_ARRIVAL * MAD_TO_SIGMA * np.median(size, axis=1)) > 0.5
+    if len(gather.sensors) < LEAST_MOVEOUT_GEOPHONES or not has_arrivals:
+        return ()
     position = gather.position
     apexes = np.sort(position)[spread_evenly(position.size, MOST_APEXES)]
     fits = _rank_correlation(np.abs(position - np.append(0, apexes)[:, None]), time)
@@ -43,6 +48,18 @@ def check_moveout(gather: Gather, time: Array) -> None:
                 f"the source {gather.source}: the arrivals contradict this geometry, from the headers or as given. "
                 f"They would cross the spread at {speed:.3g} m/s, so check the unit and the scalar. {GEOMETRY_REMEDY}"
             )
+        since_trigger = np.median(time) + gather.delay
+        if (
+            gather.offset.min() > np.ptp(position)
+            and since_trigger < EARLIEST_ARRIVAL * np.median(gather.offset) / speed
+        ):
+            doubt = (
+                f"The arrivals come too soon for the source {gather.source}, {gather.offset.min():.4g} m away. Unless "
+                "the records start after the blow, the headers or the offsets are wrong, and the near field is missed."
+            )
+            warn(doubt)
+            return (doubt,)
+    return ()
 
 
 def _rank_correlation(rows: Array, values: Array) -> Array:
@@ -61,18 +78,11 @@ def faulty_traces(gather: Gather, spectra: ShotSpectra) -> dict[int, str]:
 
     Only the phase between neighbours is used, so a whole cable that is reversed spoils one step and no more.
     """
-    unit, weight = spectra.unit, spectra.weight
     rows = np.arange(len(gather.sensors))
-    trials = np.arange(STEP_TRIALS) * 2 * np.pi / (STEP_TRIALS * gather.spacing)
-    steps = unit[:, 1:] * unit[:, :-1].conj()
-    trust = np.minimum(weight[:, 1:], weight[:, :-1])
-    turns = np.exp(1j * np.diff(gather.offset)[:, None] * trials)
-    # With the squares, a reversed step counts for nothing, and not against the fit.
-    fit = ((steps * trust) @ turns + (steps**2 * trust) @ turns**2).real / 2
-    clear = fit.max(axis=1) > CLEAR_STEP * np.maximum(trust.sum(axis=1), rows.size / 4)
+    wavenumber, clear = _neighbours_wavenumber(gather, spectra)
     if clear.sum() < LEAST_STEP_FREQUENCIES:
         return {}
-    flattened = unit[clear] * np.exp(1j * trials[fit[clear].argmax(axis=1), None] * gather.offset)
+    flattened = spectra.unit[clear] * np.exp(1j * wavenumber[clear, None] * gather.offset)
 
     def agreement(first: Array, second: Array) -> Array:
         return np.mean((flattened[:, first] * flattened[:, second].conj()).real, axis=0)
@@ -90,3 +100,29 @@ def faulty_traces(gather: Gather, spectra: ShotSpectra) -> dict[int, str]:
         reversed_rows = kept[flipped if 2 * flipped.sum() <= kept.size else ~flipped]
         faults |= dict.fromkeys(reversed_rows.tolist(), "its polarity is reversed")
     return faults
+
+
+def _neighbours_wavenumber(gather: Gather, spectra: ShotSpectra) -> tuple[Array, Array]:
+    """At each frequency, the k that the steps in phase between neighbours show, and whether they show it clearly."""
+    unit, weight = spectra.unit, spectra.weight
+    half = np.pi / gather.spacing
+    trials = np.linspace(0, 2 * half, STEP_TRIALS, endpoint=False)
+    steps = unit[:, 1:] * unit[:, :-1].conj()
+    trust = np.minimum(weight[:, 1:], weight[:, :-1])
+    least = CLEAR_STEP * np.maximum(trust.sum(axis=1), len(gather.sensors) / 4)
+    turns = np.exp(1j * np.diff(gather.offset)[:, None] * trials)
+    squares = ((steps**2 * trust) @ turns**2).real  # blind to polarity, and so to half a cycle
+    fit = (((steps * trust) @ turns).real + squares) / 2
+    wavenumber, clear = trials[fit.argmax(axis=1)], fit.max(axis=1) > least
+    # If half of the steps or more are reversed, only the long waves tell: with half a cycle added to each step,
+    # their k would rise too slowly for any wave.
+    blind = trials[squares[:, trials < half].argmax(axis=1)]
+    shown = (squares.max(axis=1) > least) & (trust.mean(axis=1) > CLEAR_STEP)
+    for run in runs(shown[1:] & shown[:-1] & (np.abs(np.diff(blind)) < half / 4)):
+        rise, span = (np.log(values[run.stop] / values[run.start]) for values in (blind + half, spectra.frequency))
+        is_wave = blind[run.stop] > blind[run.start] * np.exp(RIDGE_SLOPES[0] * span)
+        if run.stop - run.start >= LEAST_STEP_FREQUENCIES and is_wave and rise < RIDGE_SLOPES[0] * span:
+            if np.mean(clear[run] & (np.abs(wavenumber - blind)[run] < half / 2)) < 0.75:
+                return blind, np.isin(np.arange(blind.size), range(run.start, run.stop))
+            break
+    return wavenumber, clear

@@ -33,6 +33,8 @@ MODE_STEP_COST = 0.4  # rows of a perfect image, for each factor e by which the 
 CHANCE_OF_PEAK = 1e-3  # that random phases reach the least height, at one wavenumber (by judgement)
 LEAST_SHOT_PEAK = 0.4  # lower, and the wave has under a sixth of the power, however many the geophones (by judgement)
 LEAST_BEAM_SNR = 10.0  # in power; noise passes it once in 20,000 times, if its level is known
+# At a ridge's best. The level is not known, and the window settles on the loudest time (by judgement).
+LEAST_RIDGE_SNR = 40.0
 RIVAL_SHOT_PEAK = 0.9  # of the pick's height (by judgement)
 # Wavelengths from the source to the middle of the spread. Nearer, body waves move the peak far (by judgement).
 NEAR_FIELD_WAVELENGTHS = 1.0
@@ -81,7 +83,7 @@ class MaswDiagnostics(Diagnostics):
 def source_curve(gather: Gather, frequency: Array, wanted: Array, settings: ShotSettings) -> DispersionCurve:
     """`frequency` is that of the analysis, and holds all that are `wanted`."""
     arrivals = arrival_times(gather)
-    check_moveout(gather, arrivals)
+    doubts = check_moveout(gather, arrivals)
     spectra = shot_spectra(gather, frequency, arrivals)
     faults = faulty_traces(gather, spectra)
     gather, spectra = gather.without(faults), spectra.without(list(faults))
@@ -115,9 +117,11 @@ def source_curve(gather: Gather, frequency: Array, wanted: Array, settings: Shot
         starttime=gather.starttime,
         endtime=gather.endtime,
         settings=only(settings.given, (*RECORDED_SHOT_OPTIONS, "match")) | {"blows": gather.blows},
-        notes=gather.notes,
+        notes=(*gather.notes, *doubts),
     )
-    return build_curve("masw", points, provenance, diagnostics=_evidence(gather, arrivals, grid, image, points), fits=[fit])
+    return build_curve(
+        "masw", points, provenance, diagnostics=_evidence(gather, arrivals, grid, image, points), fits=[fit]
+    )
 
 
 def _image(spectra: ShotSpectra, offset: Array, wavenumber: Array) -> Array:
@@ -168,14 +172,22 @@ def _finish(
         Rule("another peak is nearly as high", Flag.AMBIGUOUS, rival > RIVAL_SHOT_PEAK * height),
     ]
     found = ridges(frequency, wavenumber, error, (flags_of(unclear) == 0) & (error < LARGEST_ERROR))
+    faint = np.zeros(frequency.size, bool)
+    for ridge in found:
+        faint[ridge] = np.all((height**2 < LEAST_RIDGE_SNR * beam_noise)[ridge])
     period = 2 * np.pi / gather.spacing
     rules = [
         *unclear,
+        Rule("a burst of noise could give its whole ridge", Flag.LOW_SNR, faint),
         Rule("in the near field", Flag.NEAR_FIELD, NEAR_FIELD_WAVELENGTHS * wavelength > middle),
         Rule("longer than the spread", Flag.LONG_WAVELENGTH, wavelength > aperture),
         Rule("shorter than the spacing", Flag.ALIASED, wavenumber > period),
         Rule("it has the slope of an alias", Flag.ALIASED, could_be_alias(frequency, wavenumber, found, period)),
-        Rule("sound", Flag.AIR_WAVE, air_wave(frequency, velocity, error, found, wavelength < np.minimum(middle, aperture), aperture)),
+        Rule(
+            "sound",
+            Flag.AIR_WAVE,
+            air_wave(frequency, velocity, error, found, wavelength < np.minimum(middle, aperture), aperture),
+        ),
         Rule("outside the range searched", Flag.OUT_OF_RANGE, settings.out_of_range(velocity, SLOWEST, FASTEST)),
     ]
     criteria = Criteria(SHOT_ERROR_FLOOR, LARGEST_ERROR, OffRidges(on_long_ridge(frequency, wavenumber, found)))

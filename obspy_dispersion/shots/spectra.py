@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.numerics.grids import POINTS_PER_OCTAVE
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.numerics.tapers import ramp
 from obspy_dispersion.shots.gather import Gather
@@ -95,7 +96,11 @@ def shot_spectra(gather: Gather, frequency: Array, arrivals: Array) -> ShotSpect
     values, snr = np.zeros((2, frequency.size, rows.size), complex)
     cut_off = np.zeros(values.shape, bool)
     bands = []
-    for index, centre in enumerate(frequency):
+    # Frequencies that are closer than the usual grid's share a band, whose gain is flat across them to 1%.
+    steps = np.rint(POINTS_PER_OCTAVE * np.log2(frequency))
+    for step_number in np.unique(steps):
+        index = np.flatnonzero(steps == step_number)
+        centre = 2 ** (step_number / POINTS_PER_OCTAVE)
         width = SHOT_BANDWIDTH * centre
         first = int((centre - SHOT_BAND_REACH * width) / step)
         last = min(int((centre + SHOT_BAND_REACH * width) / step) + 2, spectra.shape[1])
@@ -112,13 +117,15 @@ def shot_spectra(gather: Gather, frequency: Array, arrivals: Array) -> ShotSpect
         start, stop = _passing(np.mean(power / noise[:, None], axis=0), interval, core)
         margin = WINDOW_CYCLES / centre
         window = ramp(np.maximum(start - time, time - stop), margin, 0)
-        values[index] = band @ (window * np.exp(-2j * np.pi * (centre - first * step) * time)).astype(np.complex64)
+        inside = np.flatnonzero(window)
+        kernel = window[inside] * np.exp(-2j * np.pi * (frequency[index, None] - first * step) * time[inside])
+        values[index] = kernel.astype(np.complex64) @ band[:, inside].T
         # From the noise in one of the band's samples to that in their windowed sum.
         growth = np.sum(window[:recorded] ** 2) * count / np.sum(gain**2)
         snr[index] = np.abs(values[index]) ** 2 / (growth * noise)
         at_end = power[rows, np.clip((ends / interval).astype(int) - 1, 0, recorded - 1)]
         cut_off[index] = (at_end > CUT_OFF_POWER * power.max(axis=1)) & (at_end > CUT_OFF_SNR * noise)
-        bands.append(band[:, :recorded] * np.float32(np.sqrt(growth)))
+        bands += [band[:, :recorded] * np.float32(np.sqrt(growth))] * index.size
     weight = np.where(cut_off, 0, snr.real / (snr.real + HALF_WEIGHT_SNR))
     return ShotSpectra(frequency, values, weight, cut_off, bands)
 

@@ -116,17 +116,18 @@ def test_faulty_traces_are_left_out_and_named():
     assert stream[:20] == before[:20]
 
 
-def test_a_reversed_cable_is_left_out():
+@pytest.mark.parametrize("rows", [range(16, 24), range(1, 23, 2), [0, 2, 3, 7, 9, 12, 13, 15, 18, 21]])
+def test_many_reversed_traces_are_left_out(rows):
     stream = blow()
-    for trace in stream[16:]:
-        trace.data *= -1
+    for row in rows:
+        stream[row].data *= -1
     curve = od.masw(stream)
-    assert sorted(curve.rejected) == [trace.id for trace in stream[16:]]
+    assert sorted(curve.rejected) == [stream[row].id for row in rows]
     assert_true(curve)
 
 
 def test_blows_are_aligned_and_a_false_trigger_is_named():
-    blows = [blow(seed=seed, noise=0.2) for seed in range(5)]
+    blows = [blow(seed=seed, noise=0.3) for seed in range(5)]
     for trace, wild in zip(blows[1], blows[3], strict=True):
         trace.data = np.roll(trace.data, -9)
         wild.data = np.random.default_rng(int(wild.stats.distance)).normal(0, 5, 600)
@@ -229,7 +230,9 @@ def test_picks_on_layered_ground_are_peaks_of_the_image_and_near_the_mode(wave):
     for row in fit.rows_at(curve.frequency[curve.valid]):
         spectrum = data @ np.exp(-2j * np.pi * fit.frequency[row] * stream[0].times())
         wavenumber = 2 * np.pi * fit.frequency[row] / fit.velocity[row] * np.array([0.997, 1, 1.003])
-        image = phase_shift(spectrum / abs(spectrum), fit.trace_weight[row], cylindrical_steering(fit.offset, wavenumber))
+        image = phase_shift(
+            spectrum / abs(spectrum), fit.trace_weight[row], cylindrical_steering(fit.offset, wavenumber)
+        )
         assert image.argmax() == 1
 
 
@@ -239,6 +242,7 @@ def test_field_shots_agree_with_the_published_curve(data):
     published = od.read_curves(data / "wghs_ring/rayleigh_phase.csv")[0]
     assert len(curves) == 3
     assert not curves[0].rejected
+    assert not curves[0].notes  # the first breaks of all the blows are within 2 ms
     assert_true(curves[0], published.at, least=28, error=0.025)
 
 

@@ -29,7 +29,12 @@ def test_seg2_in_feet_with_a_delay():
     [
         {SCALAR: -100, "source_coordinate_x": 50000, "group_coordinate_x": 50000 + 100 * OFFSETS},
         {SCALAR: 2, "group_coordinate_y": OFFSETS / 2},
-        {SCALAR: -100, "system": 2, "group_coordinate_x": 60 * OFFSETS / 0.3048, "group_coordinate_y": 80 * OFFSETS / 0.3048},
+        {
+            SCALAR: -100,
+            "system": 2,
+            "group_coordinate_x": 60 * OFFSETS / 0.3048,
+            "group_coordinate_y": 80 * OFFSETS / 0.3048,
+        },
         {SCALAR: -10000, "coordinate_units": 2, "group_coordinate_x": OFFSETS / 30.922 * 10000},
         {OFFSET: -OFFSETS},
     ],
@@ -59,6 +64,16 @@ def test_a_geometry_that_the_arrivals_contradict_is_not_believed(true, stated, s
         curves = od.measure(wrong + as_seg2(blow(PLACES + 10), -10))
     assert_true(curves[0])
     assert len(curves[0].rejected) == 1
+
+
+def test_a_source_left_at_zero_is_named():
+    with pytest.warns(od.DispersionWarning, match="source at zero"):
+        od.masw(as_seg2(blow(), 0))
+    with pytest.warns(od.DispersionWarning, match="too soon"):
+        od.masw(as_seg2(blow(), 0, 500 + PLACES))
+    write_segy(blow(), "a.sgy", group_coordinate_x=500 + PLACES, **{OFFSET: OFFSETS})
+    with pytest.warns(od.DispersionWarning, match="offsets are used"):
+        assert_true(od.masw(obspy.read("a.sgy")), error=0.002)
 
 
 def test_sources_with_an_inventory():
