@@ -53,7 +53,7 @@ def evidence_section(name: str, survey: CurveSet | HVCurve) -> str:
         text("h2", ": ".join(filter(None, [survey_text(lead), name]))),
         text("p", " ".join(_circumstances(lead)), "aside"),
         bullets([*findings, *notes]),
-        long_table("Channels left out", ("Channel left out", "Reason"), list(lead.rejected.items())),
+        long_table("Left out", ("Left out", "Reason"), list(lead.rejected.items())),
         picture(figure, "The measurement and its evidence"),
     ]
     return element("section", [*parts, *tables, _stations(lead.stations), settings_table(lead.settings)], "evidence")
@@ -84,8 +84,8 @@ def _circumstances(curve: DispersionCurve | HVCurve) -> list[str]:
         placed = event.latitude is not None and event.longitude is not None
         place = f" at latitude {event.latitude:.3f}, longitude {event.longitude:.3f}" if placed else ""
         sentences.append(f"Event of {event.time}{place}. {event.description}")
-    if curve.stations:
-        sentences.append(f"Channels left out: {len(curve.rejected) or 'none'}.")
+    if curve.stations and not curve.rejected:
+        sentences.append("No channel was left out.")
     return sentences
 
 

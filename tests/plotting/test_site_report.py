@@ -72,9 +72,12 @@ def test_rock_that_the_data_may_not_reach_gets_no_plain_depth(depth, others, fin
     assert "Cautions" not in seen
 
 
-def test_a_page_with_no_profile_says_why():
-    seen = words(report(None, od.CurveSet(DEEP), remark="There is no profile."))
-    assert "Cautions There is no profile." in seen
+def test_measure_writes_a_report_even_if_it_cannot_invert():
+    od.synthetic.shot(range(5, 29, 2), 200, seconds=0.5).write("shot.mseed", format="MSEED")
+    assert main(["measure", "shot.mseed", "--offsets", "5:27:2", "--fmax", "6", "--report", "a.html"]) == 0
+    seen = words(Path("a.html").read_text("utf-8"))
+    assert "Cautions There is no profile" in seen
+    assert "no valid point" in seen
     assert "Vs30" not in seen
 
 
