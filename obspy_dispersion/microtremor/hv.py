@@ -24,7 +24,7 @@ from obspy_dispersion.microtremor.hv_ratios import (
 )
 from obspy_dispersion.microtremor.hv_records import SmoothedWindows, smooth_windows, three_component_survey
 from obspy_dispersion.numerics.grids import log_grid
-from obspy_dispersion.numerics.smoothing import konno_ohmachi, lobe_reach
+from obspy_dispersion.numerics.smoothing import lobe_reach, sparse_konno_ohmachi
 from obspy_dispersion.results.flags import Flag
 from obspy_dispersion.results.hv_curve import HVCurve
 from obspy_dispersion.spectra.plan import LEAST_WINDOW_CYCLES, WINDOW_LENGTHS, Plan
@@ -151,7 +151,8 @@ def _analysis(survey: Survey, settings: HVSettings) -> HVAnalysis:
     frequency = np.union1d(grid, asked)
     given = only(settings.given, ("starttime", "endtime", "vertical"))
     recorded = {"method": "hv", "smoothing": settings.smoothing, **windows}
-    recorded |= only(settings.given, ("fmin", "fmax", "frequencies")) | {name: str(given[name]) for name in given}
+    recorded |= only(settings.given, ("fmin", "fmax")) | {name: str(given[name]) for name in given}
+    recorded |= {"frequencies": asked} if settings.frequencies else {}
     recorded |= {"response": settings.response, "equalization": survey.equalization, "version": VERSION}
     return HVAnalysis(plan, frequency, np.searchsorted(frequency, grid), np.searchsorted(frequency, asked), recorded)
 
@@ -166,7 +167,7 @@ def _default_length(seconds: float, fmin: float | None, highest: float) -> float
 def _records(survey: Survey, analysis: HVAnalysis, settings: HVSettings) -> list[SmoothedWindows]:
     """Stations with no clean window are left out of the survey."""
     plan = analysis.plan
-    weights = konno_ohmachi(plan.frequency, analysis.frequency, settings.smoothing).astype(np.float32).T
+    weights = sparse_konno_ohmachi(plan.frequency, analysis.frequency, settings.smoothing).astype(np.float32)
     instruments = with_progress(survey.instruments, "H/V", settings.progress)
     found = {item.id: smooth_windows(item, plan, weights) for item in instruments}
     reason = (
@@ -175,7 +176,7 @@ def _records(survey: Survey, analysis: HVAnalysis, settings: HVSettings) -> list
     )
     survey.reject(lambda channel: reason if found.get(channel.id, True) is None else None)
     survey.require(1, "H/V")
-    empty = ~weights.any(axis=0)
+    empty = np.diff(weights.indptr) == 0
     return [replace(item, unrecorded=np.maximum(item.unrecorded, empty)) for item in found.values() if item]
 
 

@@ -23,6 +23,7 @@ from obspy_dispersion.spectra.plan import LEAST_WINDOW_CYCLES, Plan
 from obspy_dispersion.spectra.source import LEAST_WINDOWS
 
 FLAT_RANGE = 1.2  # highest over lowest f0 on flat ground, beyond the errors (by judgement)
+HUM_WEIGHT = 0.1  # of a smoothing window; hum that takes less is not worth a note (by judgement)
 HUMS_NAMED = 8  # in a note (by judgement)
 
 
@@ -129,8 +130,9 @@ def station_curve(record: SmoothedWindows, ratios: Ratios, analysis: HVAnalysis)
     if record.dropped:
         share = record.dropped / (record.dropped + record.starts.size)
         notes.append(f"Screening dropped {share:.1%} of the windows, for transients or clipping.")
-    hum = [f"{top:.3g}" for top in sorted(record.hum) if curve.frequency[0] <= top <= curve.frequency[-1]]
-    if tops := list(dict.fromkeys(hum)):
+    hum = np.sort(record.hum)
+    taken = np.interp(hum, curve.frequency, record.bridged[analysis.wanted], left=0, right=0)
+    if tops := list(dict.fromkeys(f"{top:.3g}" for top in hum[taken > HUM_WEIGHT])):
         more = " and more" * (len(tops) > HUMS_NAMED)
         notes.append(f"Narrow peaks at {', '.join(tops[:HUMS_NAMED])} Hz{more} were left out as hum.")
     return replace(

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.ingest.instruments import TILT_TOLERANCE
-from obspy_dispersion.microtremor.hv_records import SmoothedWindows
+from obspy_dispersion.microtremor.hv_records import SmoothedWindows, is_oblique
 from obspy_dispersion.numerics.robust import ratio, small_sample
 from obspy_dispersion.results.flags import Flag, flag_where
 from obspy_dispersion.spectra.plan import BLOCKS, LEAST_WINDOW_CYCLES, Plan
@@ -131,18 +130,13 @@ def _tilted(mean: Array, frequency: Array, on_grid: Array) -> Array:
     return frequency <= grid[tilted].max()
 
 
-def _is_oblique(record: SmoothedWindows) -> bool:
-    """Whether every channel has a part in the vertical, as on a sensor with axes U, V and W."""
-    return bool(np.all(np.abs(record.instrument.mixing[0]) > TILT_TOLERANCE))
-
-
 def _within(level: Array | float, limits: tuple[float, float]) -> Array:
     return (np.log(limits[0]) < level) & (level < np.log(limits[1]))
 
 
 def _sound_horizontal(record: SmoothedWindows, judged: Array) -> tuple[Array, float, str]:
     """ln H of each window, the error of its level, and a warning if the two horizontals are not alike."""
-    if judged.size < WIDE_OCTAVES * HV_PER_OCTAVE or _is_oblique(record):
+    if judged.size < WIDE_OCTAVES * HV_PER_OCTAVE or is_oblique(record.instrument):
         return record.horizontal, 0.0, ""
     each = (record.axes - record.vertical).mean(axis=1)[:, judged]
     mismatch = abs(float(np.median(each[0] - each[1])))
@@ -162,7 +156,7 @@ def _sensor_fault(record: SmoothedWindows, mean: Array, judged: Array) -> str:
     if judged.size < WIDE_OCTAVES * HV_PER_OCTAVE:
         return ""
     remedy = "Check the sensor, and give its responses"
-    if _is_oblique(record):
+    if is_oblique(record.instrument):
         levels = record.recorded[:, judged]
         mismatch = np.ptp(np.median(levels - levels.mean(axis=0), axis=1))
         if mismatch > np.log(GAIN_MISMATCH):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from obspy import Inventory, Stream
+from scipy.sparse import csr_array
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import UnsuitableError
@@ -21,8 +22,6 @@ from obspy_dispersion.spectra.plan import SPAN_VALUES, Plan
 from obspy_dispersion.spectra.tones import bridge, find_tones
 from obspy_dispersion.spectra.transform import transform
 from obspy_dispersion.spectra.weighting import leaky_bins, measure_levels, power_of
-
-HUM_WEIGHT = 0.1  # of a smoothing window; hum that takes less is not worth a note (by judgement)
 
 
 @dataclass(frozen=True)
@@ -90,8 +89,8 @@ def _window_starts(instrument: Instrument, plan: Plan) -> Array:
     return starts[inside]
 
 
-def smooth_windows(instrument: Instrument, plan: Plan, weights: Array) -> SmoothedWindows | None:
-    """`weights` smooths the plan's bins, as (bin, centre). None if the record has no clean window."""
+def smooth_windows(instrument: Instrument, plan: Plan, weights: csr_array) -> SmoothedWindows | None:
+    """`weights` smooths the plan's bins, as (centre, bin). None if the record has no clean window."""
     starts = _window_starts(instrument, plan)
     pieces = np.array_split(starts, -(-starts.size * plan.frequency.size // SPAN_VALUES)) if starts.size else []
     parts = [part for piece in pieces if piece.size and (part := _smooth_piece(instrument, piece, plan, weights))]
@@ -112,7 +111,7 @@ def smooth_windows(instrument: Instrument, plan: Plan, weights: Array) -> Smooth
     )
 
 
-def _smooth_piece(instrument: Instrument, starts: Array, plan: Plan, weights: Array) -> SmoothedWindows | None:
+def _smooth_piece(instrument: Instrument, starts: Array, plan: Plan, weights: csr_array) -> SmoothedWindows | None:
     """Transform, screen, take out hum and smooth as many windows as are held at once."""
     transfers = [channel_transfers(channel, starts, plan, None) for channel in instrument.channels]
     windows = transform(instrument, starts, plan, transfers)
@@ -125,28 +124,41 @@ def _smooth_piece(instrument: Instrument, starts: Array, plan: Plan, weights: Ar
     leaky = np.array([leaky_bins(component, plan) for component in mean])
     tones = find_tones(power, plan, leaky)
     bridge(power, tones)
-
-    def smoothed(squares: Array) -> Array:
-        amplitude = np.sqrt(squares).reshape(-1, len(weights)) @ weights
-        return np.log(np.maximum(amplitude, np.finfo(np.float32).tiny), dtype=float).reshape(*squares.shape[:-1], -1)
-
-    components = smoothed(power)
-    as_recorded = power_of(np.tensordot(np.linalg.pinv(instrument.mixing).astype(np.float32), spectra, 1))
-    bridge(as_recorded, tones)
+    amplitude = np.sqrt(power)
+    components = _log_smoothed(amplitude, weights)
     gains = np.array([np.abs(next(iter(transfer.values())).gain) for transfer in transfers])
     usable = np.all([epoch.usable for transfer in transfers for epoch in transfer.values()], axis=0)
-    typical = np.sqrt(as_recorded).mean(axis=1) * np.where(np.isfinite(gains), gains, 0) * windows.scale
-    bridged = tones.astype(np.float32) @ weights
+    typical = _channel_amplitudes(instrument, spectra, amplitude, tones) * np.where(np.isfinite(gains), gains, 0)
     tops = [run.start + mean[:, run].max(axis=0).argmax() for run in runs(tones)]
     return SmoothedWindows(
         instrument,
         starts[kept],
         int(np.count_nonzero(windows.present & ~kept)),
         components[0],
-        smoothed((power[1] + power[2]) / 2),
+        _log_smoothed(np.sqrt((power[1] + power[2]) / 2), weights),
         components[1:],
-        np.log(np.maximum(np.abs(typical).astype(np.float32) @ weights, np.finfo(np.float32).tiny), dtype=float),
-        bridged,
-        (~usable | (leaky.any(axis=0) & ~tones)).astype(np.float32) @ weights,
-        tuple(float(plan.frequency[top]) for top in tops if bridged[weights[top].argmax()] > HUM_WEIGHT),
+        _log_smoothed(typical * abs(windows.scale), weights),
+        weights @ tones,
+        weights @ (~usable | (leaky.any(axis=0) & ~tones)),
+        tuple(plan.frequency[tops].tolist()),
     )
+
+
+def _log_smoothed(amplitude: Array, weights: csr_array) -> Array:
+    smoothed = (weights @ amplitude.reshape(-1, amplitude.shape[-1]).T).T
+    return np.log(np.maximum(smoothed, np.finfo(smoothed.dtype).tiny), dtype=float).reshape(*amplitude.shape[:-1], -1)
+
+
+def _channel_amplitudes(instrument: Instrument, spectra: Array, amplitude: Array, tones: Array) -> Array:
+    """The mean over windows for each channel, from the `spectra` of Z, N and E and their `amplitude` without hum."""
+    unmixing = np.linalg.pinv(instrument.mixing)
+    if not is_oblique(instrument):
+        return amplitude.mean(axis=1)[np.abs(unmixing).argmax(axis=1)]
+    power = power_of(np.tensordot(unmixing, spectra, 1))
+    bridge(power, tones)
+    return np.sqrt(power).mean(axis=1)
+
+
+def is_oblique(instrument: Instrument) -> bool:
+    """Whether every channel has a part in the vertical, as on a sensor with axes U, V and W."""
+    return bool(np.all(np.abs(instrument.mixing[0]) > TILT_TOLERANCE))

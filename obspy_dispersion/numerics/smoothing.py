@@ -1,6 +1,7 @@
 """Smoothing of spectra."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.numerics.robust import ratio
@@ -12,14 +13,22 @@ def konno_ohmachi(frequency: Array, centres: Array, constant: float) -> Array:
     `frequency` ascends. Only the main lobe is kept: under the side lobes, a steep spectrum would draw a centre's value
     from octaves away. A row is zero if its lobe holds no frequency. ObsPy's matrix is square, and has the side lobes.
     """
+    return np.asarray(sparse_konno_ohmachi(frequency, centres, constant).toarray())
+
+
+def sparse_konno_ohmachi(frequency: Array, centres: Array, constant: float) -> csr_array:
+    """The same weights. Of a long window's thousands of bins, each centre takes only a few per cent."""
     reach = lobe_reach(constant)
     first = np.searchsorted(frequency, centres / reach)
     counts = np.searchsorted(frequency, centres * reach) - first
-    rows = np.repeat(np.arange(centres.size), counts)
-    columns = np.arange(rows.size) + np.repeat(first - np.cumsum(counts) + counts, counts)
-    lobe = np.square(np.square(np.sinc(constant / np.pi * np.log10(frequency[columns] / centres[rows]))))
-    weights = np.zeros((centres.size, frequency.size))
-    weights[rows, columns] = lobe * ratio(1, np.bincount(rows, lobe, centres.size), 0)[rows]
+    ends = np.cumsum(counts)
+    columns = np.arange(counts.sum()) + np.repeat(first - ends + counts, counts)
+    scaled = constant * np.log10(np.maximum(frequency, np.finfo(float).tiny))
+    x = scaled[columns] - np.repeat(constant * np.log10(centres), counts)
+    x[x == 0] = np.finfo(float).eps
+    lobe = np.square(np.square(np.sin(x) / x))
+    weights = csr_array((lobe, columns, np.append(0, ends)), shape=(centres.size, frequency.size))
+    weights.data *= np.repeat(ratio(1, weights.sum(axis=1), 0), counts)
     return weights
 
 

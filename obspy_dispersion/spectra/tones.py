@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, binary_propagation
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.numerics.robust import runs
+from obspy_dispersion.numerics.robust import ratio, runs
 from obspy_dispersion.spectra.hum import FLANK_BINS, SKIRT_POWER, TAPER_BINS, TONE_BINS, TONE_POWER
 from obspy_dispersion.spectra.plan import Plan
 
@@ -28,13 +28,13 @@ def find_tones(power: Array, plan: Plan, leaky: Array) -> Array:
     half = TONE_BINS // 2
     stride = np.maximum(TONE_REACH * (plan.bins.start + bins) / half, 1)
     around = np.rint(bins[:, None] + stride[:, None] * np.arange(-half, half + 1)).astype(int)
-    usual = np.partition(np.take(mean, around, axis=1, mode="clip"), half, axis=2)[..., half]
+    usual = np.sort(np.take(mean, around, axis=1, mode="clip"), axis=2)[..., half]
     peaked = mean > TONE_POWER * usual
     tones = peaked & (stride > 1)
     tones[0] |= peaked[0] & (plan.frequency > MICROSEISM_TOP)
     # On the flank of a resonance the median is high, and a tone stands only above the bins just past its main lobe.
     flanks = np.take(mean, bins[:, None] + [-MAIN_LOBE, MAIN_LOBE], axis=1, mode="clip").mean(axis=2)
-    suspect = (peaked | (mean > TONE_POWER * flanks)) & ~tones
+    suspect = (peaked | (mean > TONE_POWER * flanks)) & ~tones & (stride == 1)
     for component in range(len(mean)):
         for run in runs(suspect[component]):
             tones[component, run] = _is_tone(power[component], mean[component], run)
@@ -59,11 +59,12 @@ def _is_tone(power: Array, mean: Array, run: slice) -> bool:
 
 def bridge(power: Array, tones: Array) -> None:
     """Replace the bins that hold hum, in place, by a line between the bins beside them. The last axis is the bins'."""
-    clear = np.flatnonzero(~tones)
-    for run in runs(tones) if clear.size else ():
-        at = np.searchsorted(clear, run.start)
-        below, above = clear[max(at - FLANK_BINS, 0) : at], clear[at : at + FLANK_BINS]
-        below, above = (below if below.size else above), (above if above.size else below)
-        low, high = (power[..., side].mean(axis=-1, keepdims=True) for side in (below, above))
-        share = np.linspace(0, 1, run.stop - run.start + 2)[1:-1]
-        power[..., run] = low + share * (high - low)
+    clear, hummed = np.flatnonzero(~tones), np.flatnonzero(tones)
+    if not clear.size or not hummed.size:
+        return
+    after = np.searchsorted(clear, hummed)
+    flanks = np.take(clear, after + np.arange(-FLANK_BINS, FLANK_BINS)[:, None], mode="clip")
+    low, high = (sum(power[..., bins] for bins in side) / FLANK_BINS for side in np.split(flanks, 2))
+    last_below, first_above = flanks[FLANK_BINS - 1 : FLANK_BINS + 1]
+    share = ratio(hummed - last_below, first_above - last_below, 0.5).astype(power.dtype)
+    power[..., hummed] = low + share * (high - low)

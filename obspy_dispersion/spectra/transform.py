@@ -19,6 +19,7 @@ from obspy_dispersion.spectra.plan import Plan
 FFT_LANES = 8
 BATCH_SAMPLES = 2**18  # windows are transformed in batches that stay in the processor's cache (by judgement)
 STEADY_DELAY = 1e-4  # samples; windows whose delays differ by less share one phase ramp, to 0.02 degrees at Nyquist
+ROUNDED_SHARE = 1e-12  # of a channel in a component; so little is the rounding of cos 90° (by judgement)
 LEAST_WINDOW_LAG = 0.01  # of a window; Hann windows offset by less keep over 99.9% of their coherency
 
 
@@ -41,7 +42,13 @@ def transform(instrument: Instrument, starts: Array, plan: Plan, transfers: list
         return parts[0]._replace(scale=parts[0].scale * float(instrument.mixing[0, 0]))
     scale = max(part.scale for part in parts)
     mixing = (instrument.mixing * [part.scale / scale for part in parts]).astype(np.float32)
-    spectra = np.einsum("oc,cwf->owf", mixing, np.concatenate([part.spectra for part in parts]))
+    spectra = np.empty((len(mixing), *parts[0].spectra.shape[1:]), np.complex64)
+    for component, weights, shares in zip(spectra, mixing, np.abs(instrument.mixing), strict=True):
+        # Most components are one channel each.
+        first, *others = np.flatnonzero(shares > ROUNDED_SHARE)
+        np.multiply(parts[first].spectra[0], weights[first], out=component)
+        for index in others:
+            component += weights[index] * parts[index].spectra[0]
     present = np.all([part.present for part in parts], axis=0)
     intact = np.all([part.intact for part in parts], axis=0)
     return Windows(spectra, scale, present, intact)
