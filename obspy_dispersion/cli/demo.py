@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from obspy import Stream
+from obspy import Inventory, Stream
 from obspy.core.util import AttribDict
 from scipy.interpolate import PchipInterpolator
 
@@ -48,7 +48,7 @@ def run(arguments: Namespace) -> None:
     positions = od.synthetic.ring(6, 3) + od.synthetic.ring(20, 6, centre=False)
     stream, inventory = od.synthetic.noise(
         positions,
-        SITE_ON_ROCK if has_extra else true_velocity,
+        SITE if has_extra else true_velocity,
         seconds=1800,
         back_azimuth=250,
         spread=20,
@@ -60,14 +60,13 @@ def run(arguments: Namespace) -> None:
     for trace, path in zip(stream, files, strict=True):
         with atomic(path) as file:
             trace.write(file, format="MSEED")
-    with atomic(folder / "stations.xml") as file:
-        inventory.write(file, format="STATIONXML")
+    _save_stations(inventory, folder / "stations.xml")
     print(f"Wrote 30 minutes of noise at {len(stream)} unlike sensors to {folder}. S07 is wired backwards.\n")
 
     curves = od.measure(read_waveforms(files), read_stations([str(folder / "stations.xml")]))
     curves.write(folder / "curves.json")
     frequency = curves[0].frequency
-    truth = od.predict(SITE_ON_ROCK, curves[0]).velocity if has_extra else true_velocity(frequency)
+    truth = od.predict(SITE, curves[0]).velocity if has_extra else true_velocity(frequency)
     figure = plot_summary(curves, on_screen=False)
     shown = np.where(curves[0].valid, truth, np.nan)
     figure.axes[0].plot(frequency, shown, c=REJECTED, lw=1, label="truth")
@@ -79,7 +78,12 @@ def run(arguments: Namespace) -> None:
     if not has_extra:
         print('For the Vs profile too, install the invert extra. From a clone: pip install -e ".[invert]"')
         return
-    _investigate(folder, curves, progress=not arguments.quiet)
+    _investigate(folder, progress=not arguments.quiet)
+
+
+def _save_stations(inventory: Inventory, path: Path) -> None:
+    with atomic(path) as file:
+        inventory.write(file, format="STATIONXML")
 
 
 def _saved(stream: Stream, path: Path, format: str) -> Stream:
@@ -96,26 +100,31 @@ def _measure_shot(folder: Path) -> od.CurveSet:
     return od.measure(_saved(stream, folder / "shot.su", "SU"))
 
 
-def _measure_hv(folder: Path) -> od.HVCurve:
-    stream, _ = od.synthetic.noise([(0, 0)], SITE_ON_ROCK, true_hv=True, seconds=1200, fmin=0.3, seed=1)
-    return od.hv(_saved(stream, folder / "three_components.mseed", "MSEED"))
+def _measure_noise(folder: Path) -> tuple[od.CurveSet, od.HVCurve]:
+    """Three components on a small ring give both the curve and H/V."""
+    stream, inventory = od.synthetic.noise(od.synthetic.ring(10, 5), SITE_ON_ROCK, true_hv=True, seconds=600)
+    stream = _saved(stream, folder / "noise.mseed", "MSEED")
+    _save_stations(inventory, folder / "stations.xml")
+    return od.measure(stream, inventory, method="esac"), od.hv(stream, inventory)
 
 
-def _investigate(folder: Path, array: od.CurveSet, progress: bool) -> None:
-    """Add a hammer shot and H/V to the array, and invert the three for one report."""
-    shots, hv = _measure_shot(folder), _measure_hv(folder)
-    shots.write(folder / "shots.json")
-    hv.write(folder / "hv.json")
-    print(f"\nWrote a hammer shot and 20 minutes of three components on the same ground:\n{shots[0]!r}\n{hv!r}")
-    surveys: dict[str, od.CurveSet | od.HVCurve] = {"shots.json": shots, "curves.json": array, "hv.json": hv}
-    print("Inverting them together, for ground that is known to be dry.")
+def _investigate(folder: Path, progress: bool) -> None:
+    """A hammer shot, an array and H/V, inverted together for one report."""
+    records = folder / "site"
+    records.mkdir(exist_ok=True)
+    shots = _measure_shot(records)
+    array, hv = _measure_noise(records)
+    surveys: dict[str, od.CurveSet | od.HVCurve] = {"shots.json": shots, "array.json": array, "hv.json": hv}
+    for name, survey in surveys.items():
+        survey.write(records / name)
+    print(f"\nWrote a second site, of dry soil on rock, to {records}: a hammer shot, and three components on a ring.")
+    print(*map(repr, (shots[0], array[0], hv)), sep="\n")
     inversion = od.invert(list(surveys.values()), water_table=np.inf, progress=progress)
     figure = plot_inversion(inversion, on_screen=False)
     draw_profile(figure.axes[0], SITE_ON_ROCK, shown_depth(inversion), c=REJECTED, ls="--", label="truth")
     figure.axes[0].legend(fontsize=8)
     save_figure(figure, folder / "profile.png")
     write_report(folder / "site.html", surveys, inversion, title="A synthetic site")
-    print(
-        f"\n{inversion}\nThe true Vs30 is {SITE_ON_ROCK.vs30:.0f} m/s, and rock is at {SITE_ON_ROCK.depth[-1]:.0f} m."
-    )
+    print(f"\n{inversion}")
+    print(f"The true Vs30 is {SITE_ON_ROCK.vs30:.0f} m/s, and rock is at {SITE_ON_ROCK.depth[-1]:.0f} m.")
     print(f"\nSaved {folder / 'profile.png'} and the report, {folder / 'site.html'}")

@@ -6,7 +6,7 @@ import pytest
 from support import TWO_RINGS, array, assert_matches, soil
 
 import obspy_dispersion as od
-from obspy_dispersion.cli.demo import SITE_ON_ROCK
+from obspy_dispersion.cli.demo import SITE, SITE_ON_ROCK
 from obspy_dispersion.cli.main import main
 
 
@@ -23,10 +23,10 @@ def test_the_demo_finds_its_own_truth(capsys):
     assert main(["demo"]) == 0
     assert "truth (m/s)" in capsys.readouterr().out
     curve = od.read_curves("dispersion-demo/curves.json")[0]
-    assert_matches(curve, od.predict(SITE_ON_ROCK, curve).at, (3, 18), error=0.015)
+    assert_matches(curve, od.predict(SITE, curve).at, (3, 18), error=0.015)
     assert list(curve.rejected) == ["XX.S07..HHZ"]
     assert plt.imread("dispersion-demo/summary.png").std() > 0.05
-    shots = od.read_curves("dispersion-demo/shots.json")[0]
+    shots = od.read_curves("dispersion-demo/site/shots.json")[0]
     assert_matches(shots, od.predict(SITE_ON_ROCK, shots).at, (15, 50), error=0.015)
     findings = dict(re.findall(r"<dt>(.*?)</dt>\s*<dd>([\d.]+)", Path("dispersion-demo/site.html").read_text("utf-8")))
     assert float(findings["Vs30"]) == pytest.approx(SITE_ON_ROCK.vs30, rel=0.04)
