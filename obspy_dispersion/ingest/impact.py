@@ -43,8 +43,8 @@ def _impact_share(trace: Trace) -> float:
     if trace.data.dtype.kind not in "iuf" or trace.data.size < LEAST_IMPACT_BINS or not rate > 0:
         return 0.0
     latest = max(1, round((LATEST_IMPACT - stated_delay(trace.stats)) * rate))
-    samples = np.ma.masked_invalid(trace.data[: latest + round(IMPACT_CONTEXT * rate)].astype(float))
-    samples = detrend(samples.filled(0))
+    masked = np.ma.masked_invalid(trace.data[: latest + round(IMPACT_CONTEXT * rate)].astype(float))
+    samples = detrend(masked.filled(0))
     span = max(1, min(samples.size // 3, round(LONGEST_IMPACT * rate)))
     spectrum = fft.rfft(samples)
     bins = np.arange(spectrum.size)

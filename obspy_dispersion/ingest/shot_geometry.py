@@ -21,7 +21,7 @@ from obspy_dispersion.results.sensor import Sensor
 GEOMETRY_REMEDY = "Pass offsets (--offsets), or source (--source) with an inventory; or set stats.distance in m"
 TWO_OFFSETS_NOTE = "The headers' offsets differ from their coordinates, which are used. Check the scalar."
 ZERO_SOURCE_NOTE = "The headers' source is at zero, which their offsets contradict. The offsets are used."
-SOURCE_ON_GEOPHONE_NOTE = "The headers put the source at zero, on a geophone, so it may never have been set. If it was elsewhere, pass source."
+SOURCE_ON_GEOPHONE_NOTE = "The headers put the source at zero, on a geophone. If it was elsewhere, pass source."
 # m. SEG-Y's offset is a whole number, so it may differ from the coordinates' by this without either being wrong.
 OFFSET_ROUNDING = 1.0
 FARTHEST_SOURCE = 100  # lengths of the spread; a source farther off is a header left at zero (by judgement)

@@ -147,8 +147,8 @@ def _without_sources(curves: Iterable[DispersionCurve]) -> list[DispersionCurve]
 
     def is_part(curve: DispersionCurve, whole: DispersionCurve) -> bool:
         named = curve.settings.get("of_source") in whole.settings.get("sources", ()) and curve.wave == whole.wave
-        times = whole.starttime, curve.starttime, curve.endtime, whole.endtime
-        return named and len(whole.settings["sources"]) > 1 and (None in times or list(times) == sorted(times))
+        times: list[Any] = [whole.starttime, curve.starttime, curve.endtime, whole.endtime]
+        return named and len(whole.settings["sources"]) > 1 and (None in times or times == sorted(times))
 
     return [curve for curve in curves if not any(is_part(curve, whole) for whole in curves)]
 

@@ -16,8 +16,9 @@ from obspy_dispersion.picking.ridge import refine_peak
 from obspy_dispersion.results.sensor import Sensor
 
 LEAST_GEOPHONES = 4  # two phases fit any wave, and a third hardly tests it (by judgement)
-# Of the best likeness between two blows. With less, a blow adds more noise to the stack than signal (by judgement).
-LEAST_BLOW_LIKENESS = 0.6
+# Of the usual likeness of blows. One with half of the others' signal, and their noise, adds nothing to a large stack.
+LEAST_BLOW_LIKENESS = 0.5
+LEAST_IMPULSIVENESS = 0.6  # of the typical blow's peak power over its energy; a false trigger has less (by judgement)
 CHANCE_BLOW_LIKENESS = 0.3  # records of unrelated noise reach about this at their best lag (by judgement)
 MOST_STEADY_SHARE = 0.9  # of a trace's energy; so every geophone keeps some weight (by judgement)
 NOTED_TRIGGER_ERROR = 0.002  # s; a tenth of a cycle at 50 Hz, and more than a good switch's jitter (by judgement)
@@ -204,8 +205,10 @@ def _align(data: Array, spectra: Array, size: int, either_sign: bool) -> tuple[i
     peak = height(with_reference).argmax(axis=1)
     sign = np.sign(with_reference[np.arange(count), peak])
     lag = refine_peak(with_reference * sign[:, None], peak) - size // 2
-    good = likeness[reference] >= LEAST_BLOW_LIKENESS * likeness[reference].max()
+    least = LEAST_BLOW_LIKENESS * np.quantile(np.delete(likeness[reference], reference), 0.75)
+    good = likeness[reference] >= least
+    good |= np.any(likeness[good] > max(least, CHANCE_BLOW_LIKENESS), axis=0)  # soft blows are more like each other
     # Weak blows in strong noise are all a little alike. A clean blow and a false trigger are not equally impulsive.
-    good &= (likeness[reference] > CHANCE_BLOW_LIKENESS) | (impulsive > LEAST_BLOW_LIKENESS * impulsive[reference])
+    good &= (likeness[reference] > CHANCE_BLOW_LIKENESS) | (impulsive > LEAST_IMPULSIVENESS * impulsive[reference])
     good[reference] = True
     return reference, good, lag, sign

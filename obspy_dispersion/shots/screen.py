@@ -42,7 +42,8 @@ def check_moveout(gather: Gather, time: Array) -> tuple[str, ...]:
             f"waves spread from near {nearest.id}, at a stated offset of {abs(apexes[best]):g} m. {GEOMETRY_REMEDY}"
         )
     if fits[0] > CLEAR_MOVEOUT:
-        speed = ratio(*(np.subtract(*np.quantile(values, [0.75, 0.25])) for values in (gather.offset, time)), np.inf)
+        metres, seconds = (np.ptp(np.quantile(values, [0.25, 0.75])) for values in (gather.offset, time))
+        speed = float(ratio(metres, seconds, np.inf))
         if not SLOWEST / 3 < speed < FASTEST:  # a group can be three times slower than its phase
             raise DispersionError(
                 f"the source {gather.source}: the arrivals contradict this geometry, from the headers or as given. "
@@ -68,7 +69,7 @@ def _rank_correlation(rows: Array, values: Array) -> Array:
     def centred_ranks(x: Array) -> Array:
         ordered = np.sort(x)
         ranks = np.searchsorted(ordered, x, "left") + np.searchsorted(ordered, x, "right") - x.size
-        return ratio(ranks, np.linalg.norm(ranks), 0)
+        return ratio(ranks, float(np.linalg.norm(ranks)), 0)
 
     return np.array([centred_ranks(row) for row in rows]) @ centred_ranks(values)
 
@@ -83,9 +84,12 @@ def faulty_traces(gather: Gather, spectra: ShotSpectra) -> dict[int, str]:
     if clear.sum() < LEAST_STEP_FREQUENCIES:
         return {}
     flattened = spectra.unit[clear] * np.exp(1j * wavenumber[clear, None] * gather.offset)
+    trust = spectra.weight[clear].mean(axis=0)
 
     def agreement(first: Array, second: Array) -> Array:
-        return np.mean((flattened[:, first] * flattened[:, second].conj()).real, axis=0)
+        """Less where only one of the two stands above its noise, as their phases then agree by chance."""
+        balance = ratio(np.minimum(trust[first], trust[second]), np.maximum(trust[first], trust[second]), 0)
+        return np.sqrt(balance) * np.mean((flattened[:, first] * flattened[:, second].conj()).real, axis=0)
 
     least = RELATED_STEP * np.median(np.abs(agreement(rows[:-1], rows[1:])))
     related = np.zeros(rows.size, bool)

@@ -136,7 +136,8 @@ def test_blows_are_aligned_and_a_false_trigger_is_named():
     assert any("blow 2 was 18 ms late" in note for note in curve.notes)
     assert_true(curve, least=28)
     single = od.masw(blows[0])
-    assert np.median((curve.sigma / single.sigma)[single.valid]) < 0.75
+    noisy = single.valid & (single.sigma > 0.01 * single.velocity)  # elsewhere the floor is most of the error
+    assert np.median((curve.sigma / single.sigma)[noisy]) < 0.7
 
 
 def test_traces_of_unlike_length_start_and_rate():
