@@ -60,4 +60,5 @@ def plot_shot_image(ax: Axes, curve: DispersionCurve, view: View) -> None:
         ax.plot(x, limit * frequency / view.unit, style, c="black", lw=1.2, label=f"λ = {limit:.3g} m")
     ax.plot(x, evidence.picks / view.unit, "o", ms=3, c=COLOURS[4], label="picks")
     view.frame(ax, (low, high))
-    label_panel(ax, f"Image of the source {evidence.source}")
+    ax.legend(loc="upper right", fontsize=8, framealpha=0.85)  # to find the best place over a mesh takes seconds
+    label_panel(ax, f"Image of the source {evidence.source}", legend=False)

@@ -54,6 +54,7 @@ def could_be_alias(frequency: Array, wavenumber: Array, found: list[slice], peri
     """Where a wave of k + `period` would make the same ridge.
 
     An alias has the slope dk/df of the wave behind it. So its slope is too steep for its own k, and fits that wave's.
+    Modes that interfere can hide that, so once a ridge has passed `period` no later one is trusted.
     """
     suspect = np.zeros(frequency.size, bool)
     for ridge in found:
@@ -61,7 +62,9 @@ def could_be_alias(frequency: Array, wavenumber: Array, found: list[slice], peri
         near = np.abs(np.log(f[:, None] / f)) <= SLOPE_REACH
         centred = near * (f - (near @ f / near.sum(axis=1))[:, None])
         slope = ratio(centred @ k, centred @ f, 0)
-        suspect[ridge] = f * slope > LEAST_RIDGE_SLOPE * (k + period)
+        suspect[ridge] |= f * slope > LEAST_RIDGE_SLOPE * (k + period)
+        if k[0] < period < k[-1] and np.log(f[-1] / f[0]) >= SHORTEST_RIDGE:
+            suspect[ridge.stop :] = True
     return suspect
 
 

@@ -24,6 +24,8 @@ BLOW_REACH = 3.5  # times the peak frequency, where the blow's spectrum is 10⁻
 BLOW_ONSET = 1.5  # periods of the peak frequency from the trigger to the pulse's middle, so that all of it is recorded
 # The sum over k is tapered between these multiples of the slowest shear wave's, past which nothing travels.
 SUMMED_WAVENUMBERS = (1.5, 3.0)
+WIDEST_OFFSET_RATIO = 50  # a geophone still nearer than the farthest misses some static motion (by judgement)
+MOST_SUMMED_POINTS = 20_000  # at one frequency; only the lowest, which a blow hardly has, need more (by judgement)
 SUM_POINTS_PER_CYCLE = 8  # of J₀(kr) at the farthest geophone (by judgement)
 
 
@@ -117,12 +119,12 @@ def _point_force(model: VelocityModel, frequency: Array, offset: Array, love: bo
     """The displacement along the force, as (geophone, frequency), by a sum over wavenumber."""
     layers = land_layers(model, "love" if love else "rayleigh")
     slowest, fastest = layers[1].min(), layers[1].max()
+    static = np.pi / max(offset.min(), offset.max() / WIDEST_OFFSET_RATIO)  # the ground's yield near the force
     response = np.empty((offset.size, frequency.size), complex)
     for column, omega in enumerate(2 * np.pi * frequency):
-        start, stop = (multiple * omega / slowest for multiple in SUMMED_WAVENUMBERS)
-        stop = max(stop, 4 * np.pi / offset.min()) if omega < slowest / offset.min() else stop  # the static near field
+        start, stop = (multiple * max(omega / slowest, static) for multiple in SUMMED_WAVENUMBERS)
         step = min(2 * np.pi / (SUM_POINTS_PER_CYCLE * offset.max()), omega / fastest / (4 * QUALITY))
-        k = np.arange(step, stop, max(step, stop / 20000))
+        k = np.arange(step, stop, max(step, stop / MOST_SUMMED_POINTS))
         measure = ramp(k, stop, start) * k * (k[1] - k[0])
         phase = offset[:, None] * k
         term = flexibility(layers, np.full(k.size, omega), k, "yy" if love else "zz") * measure
