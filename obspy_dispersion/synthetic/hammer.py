@@ -22,7 +22,6 @@ from obspy_dispersion.synthetic.recording import START, Velocity, velocity_at
 
 BLOW_REACH = 3.5  # times the peak frequency, where the blow's spectrum is 10⁻⁴ of its peak
 BLOW_ONSET = 1.5  # periods of the peak frequency from the trigger to the pulse's middle, so that all of it is recorded
-# The sum over k is tapered between these multiples of the slowest shear wave's, past which nothing travels.
 
 
 @public()
