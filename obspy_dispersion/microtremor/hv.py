@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from obspy import Inventory, Stream, UTCDateTime
+from scipy.sparse import csr_array
 
 from obspy_dispersion.core.checks import ascending, positive
 from obspy_dispersion.core.errors import DispersionError, OptionError
@@ -120,8 +121,10 @@ def hv(
     settings = HVSettings.from_arguments(locals())
     survey = three_component_survey(stream, inventory, settings)
     analysis = _analysis(survey, settings)
-    records = _records(survey, analysis, settings)
-    sensors = [sensor_ratios(record, analysis.frequency, analysis.on_grid, analysis.plan) for record in records]
+    plan = analysis.plan
+    weights = sparse_konno_ohmachi(plan.frequency, analysis.frequency, settings.smoothing).astype(np.float32)
+    records = _records(survey, plan, weights, settings)
+    sensors = [sensor_ratios(record, analysis.frequency, analysis.on_grid, plan, weights) for record in records]
     sensors = _compared(sensors)
     curves = [station_curve(record, ratios, analysis) for record, ratios in zip(records, sensors, strict=True)]
     curve = curves[0] if len(curves) == 1 else array_curve(curves, sensors, analysis)
@@ -164,10 +167,8 @@ def _default_length(seconds: float, fmin: float | None, highest: float) -> float
     return next((length for length in affordable if length >= wanted), affordable[-1])
 
 
-def _records(survey: Survey, analysis: HVAnalysis, settings: HVSettings) -> list[SmoothedWindows]:
+def _records(survey: Survey, plan: Plan, weights: csr_array, settings: HVSettings) -> list[SmoothedWindows]:
     """Stations with no clean window are left out of the survey."""
-    plan = analysis.plan
-    weights = sparse_konno_ohmachi(plan.frequency, analysis.frequency, settings.smoothing).astype(np.float32)
     instruments = with_progress(survey.instruments, "H/V", settings.progress)
     found = {item.id: smooth_windows(item, plan, weights) for item in instruments}
     reason = (

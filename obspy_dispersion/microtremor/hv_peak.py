@@ -82,8 +82,9 @@ def _describe(
 ) -> Peak:
     grid, mean, spread, flags = (values[on_grid] for values in (frequency, ratios.mean, ratios.spread, ratios.flags))
     f0 = float(_summits(mean[None, top - 1 : top + 2], grid[top - 1 : top + 2])[0])
-    # The flank of a higher neighbour must not draw the search away.
-    inside = (np.abs(np.log(grid / grid[top])) <= np.log(PEAK_REACH)) & (mean <= mean[top])
+    # The search takes in all of a broad top, but the flank of a higher neighbour must not draw it away.
+    on_top = (mean > mean[top] - np.log(LEAST_PROMINENCE)) & (flags & Flag.INSTRUMENT == 0)
+    inside = (on_top | (np.abs(np.log(grid / grid[top])) <= np.log(PEAK_REACH))) & (mean <= mean[top])
     near = next(run for run in runs(inside) if run.start <= top < run.stop)
     nearby, columns = grid[near], on_grid[near]
     count = len(ratios.blocks)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.sparse import csr_array
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.microtremor.hv_records import SmoothedWindows, is_oblique
+from obspy_dispersion.microtremor.hv_records import SmoothedWindows, is_oblique, with_one_horizontal
 from obspy_dispersion.numerics.robust import ratio, small_sample
 from obspy_dispersion.results.flags import Flag, flag_where
 from obspy_dispersion.spectra.plan import BLOCKS, LEAST_WINDOW_CYCLES, Plan
@@ -57,20 +58,22 @@ class Ratios:
         return np.hypot(random, self.systematic)
 
 
-def sensor_ratios(record: SmoothedWindows, frequency: Array, on_grid: Array, plan: Plan) -> Ratios:
+def sensor_ratios(record: SmoothedWindows, frequency: Array, on_grid: Array, plan: Plan, weights: csr_array) -> Ratios:
     """`on_grid` indexes the frequencies that are evenly spaced in the logarithm, on which the sensor is judged."""
-    count = record.starts.size
-    seconds = plan.window_length * (1 + (count - 1) * (1 - plan.overlap))
     resolved = frequency * plan.window_length >= LEAST_WINDOW_CYCLES * (1 - 1e-9)
-    few = ~resolved | (frequency * seconds < RELIABLE_CYCLES) | (count < LEAST_WINDOWS)
     share = _noise_share(record.recorded, on_grid)
     on_floor = ratio(1, share, np.inf).mean(axis=0) < FLOOR_MARGIN**2
     unrecorded = (record.unrecorded > 1 - LEAST_RECORDED_WEIGHT) | on_floor
     bias = _noise_bias(record, share)
     tilted = _tilted((record.horizontal - record.vertical).mean(axis=0), frequency, on_grid)
     judged = on_grid[(resolved & ~unrecorded & ~tilted)[on_grid]]
-    horizontal, systematic, doubt = _sound_horizontal(record, judged)
-    windows = horizontal - record.vertical
+    sound, systematic, doubt = _sound_horizontal(record, judged)
+    if sound is not None:
+        record = with_one_horizontal(record, sound, plan, weights)
+    windows = record.horizontal - record.vertical
+    count = len(windows)
+    seconds = plan.window_length * (1 + (count - 1) * (1 - plan.overlap))
+    few = ~resolved | (frequency * seconds < RELIABLE_CYCLES) | (count < LEAST_WINDOWS)
     fault = _sensor_fault(record, windows.mean(axis=0), judged)
     flags = flag_where(few, Flag.FEW_WINDOWS) | flag_where(unrecorded | tilted | bool(fault), Flag.INSTRUMENT)
     flags |= flag_where(record.bridged > MOST_BRIDGED, Flag.NO_MEASUREMENT)
@@ -134,22 +137,22 @@ def _within(level: Array | float, limits: tuple[float, float]) -> Array:
     return (np.log(limits[0]) < level) & (level < np.log(limits[1]))
 
 
-def _sound_horizontal(record: SmoothedWindows, judged: Array) -> tuple[Array, float, str]:
-    """ln H of each window, the error of its level, and a warning if the two horizontals are not alike."""
+def _sound_horizontal(record: SmoothedWindows, judged: Array) -> tuple[int | None, float, str]:
+    """If the two are not alike: the one to use alone, or else the error of their mean's level; and a warning."""
     if judged.size < WIDE_OCTAVES * HV_PER_OCTAVE or is_oblique(record.instrument):
-        return record.horizontal, 0.0, ""
-    each = (record.axes - record.vertical).mean(axis=1)[:, judged]
+        return None, 0.0, ""
+    each = record.axes[:, judged]
     mismatch = abs(float(np.median(each[0] - each[1])))
     if mismatch < np.log(GAIN_MISMATCH):
-        return record.horizontal, 0.0, ""
+        return None, 0.0, ""
     instrument = record.instrument
     names = [instrument.channels[np.abs(row).argmax()].id for row in instrument.mixing[1:]]
     found = f"{names[0]} and {names[1]} differ {np.exp(mismatch):.3g} times across the band"
     levels = np.median(each, axis=1)
     if _within(levels, LIKELY_RATIO).all():
-        return record.horizontal, mismatch / 2, f"{found}. This is in sigma; check their gains."
+        return None, mismatch / 2, f"{found}. This is in sigma; check their gains."
     sound = int(np.abs(levels).argmin())
-    return record.axes[sound], 0.0, f"{found}: {names[1 - sound]} is dead or has a wrong gain, and is not used."
+    return sound, 0.0, f"{found}: {names[1 - sound]} is dead or has a wrong gain, and is not used."
 
 
 def _sensor_fault(record: SmoothedWindows, mean: Array, judged: Array) -> str:

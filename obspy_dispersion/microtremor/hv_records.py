@@ -33,7 +33,7 @@ class SmoothedWindows:
     dropped: int
     vertical: Array  # (window, centre) ln of the amplitude
     horizontal: Array  # the same, of the quadratic mean
-    axes: Array  # (2, window, centre) the same, of each horizontal
+    axes: Array  # (2, centre) ln of each horizontal's typical amplitude over the vertical's
     recorded: Array  # (channel, centre) ln of each channel's typical amplitude, with its response still in it
     bridged: Array  # the share of a centre's weight that was on hum
     unrecorded: Array  # the share that is outside the response's band, or is leakage
@@ -103,12 +103,19 @@ def smooth_windows(instrument: Instrument, plan: Plan, weights: csr_array) -> Sm
         sum(part.dropped for part in parts),
         np.concatenate([part.vertical for part in parts]),
         np.concatenate([part.horizontal for part in parts]),
-        np.concatenate([part.axes for part in parts], axis=1),
+        np.average([part.axes for part in parts], axis=0, weights=counts),
         np.average([part.recorded for part in parts], axis=0, weights=counts),
         np.average([part.bridged for part in parts], axis=0, weights=counts),
         np.average([part.unrecorded for part in parts], axis=0, weights=counts),
         tuple(frequency for part in parts for frequency in part.hum),
     )
+
+
+def with_one_horizontal(record: SmoothedWindows, axis: int, plan: Plan, weights: csr_array) -> SmoothedWindows:
+    """The windows again, screened and smoothed with horizontal 0 or 1 standing for both."""
+    instrument = replace(record.instrument, mixing=record.instrument.mixing[[0, 1 + axis, 1 + axis]])
+    again = smooth_windows(instrument, plan, weights) or record
+    return replace(record, starts=again.starts, vertical=again.vertical, horizontal=again.horizontal)
 
 
 def _smooth_piece(instrument: Instrument, starts: Array, plan: Plan, weights: csr_array) -> SmoothedWindows | None:
@@ -118,25 +125,27 @@ def _smooth_piece(instrument: Instrument, starts: Array, plan: Plan, weights: cs
     kept = measure_levels(windows, plan).kept
     if not kept.any():
         return None
-    spectra = windows.spectra[:, kept]
+    spectra = windows.spectra if kept.all() else windows.spectra[:, kept]
     power = power_of(spectra)
     mean = power.mean(axis=1, dtype=float)
     leaky = np.array([leaky_bins(component, plan) for component in mean])
     tones = find_tones(power, plan, leaky)
     bridge(power, tones)
-    amplitude = np.sqrt(power)
-    components = _log_smoothed(amplitude, weights)
+    horizontal = np.sqrt((power[1] + power[2]) / 2)
+    amplitude = np.sqrt(power, out=power)
+    usual = amplitude.mean(axis=1)
+    levels = _log_smoothed(usual, weights)
     gains = np.array([np.abs(next(iter(transfer.values())).gain) for transfer in transfers])
     usable = np.all([epoch.usable for transfer in transfers for epoch in transfer.values()], axis=0)
-    typical = _channel_amplitudes(instrument, spectra, amplitude, tones) * np.where(np.isfinite(gains), gains, 0)
+    typical = _channel_amplitudes(instrument, spectra, usual, tones) * np.where(np.isfinite(gains), gains, 0)
     tops = [run.start + mean[:, run].max(axis=0).argmax() for run in runs(tones)]
     return SmoothedWindows(
         instrument,
         starts[kept],
         int(np.count_nonzero(windows.present & ~kept)),
-        components[0],
-        _log_smoothed(np.sqrt((power[1] + power[2]) / 2), weights),
-        components[1:],
+        _log_smoothed(amplitude[0], weights),
+        _log_smoothed(horizontal, weights),
+        levels[1:] - levels[0],
         _log_smoothed(typical * abs(windows.scale), weights),
         weights @ tones,
         weights @ (~usable | (leaky.any(axis=0) & ~tones)),
@@ -145,15 +154,15 @@ def _smooth_piece(instrument: Instrument, starts: Array, plan: Plan, weights: cs
 
 
 def _log_smoothed(amplitude: Array, weights: csr_array) -> Array:
-    smoothed = (weights @ amplitude.reshape(-1, amplitude.shape[-1]).T).T
-    return np.log(np.maximum(smoothed, np.finfo(smoothed.dtype).tiny), dtype=float).reshape(*amplitude.shape[:-1], -1)
+    smoothed = (weights @ amplitude.T).T
+    return np.log(np.maximum(smoothed, np.finfo(smoothed.dtype).tiny), dtype=float)
 
 
-def _channel_amplitudes(instrument: Instrument, spectra: Array, amplitude: Array, tones: Array) -> Array:
-    """The mean over windows for each channel, from the `spectra` of Z, N and E and their `amplitude` without hum."""
+def _channel_amplitudes(instrument: Instrument, spectra: Array, usual: Array, tones: Array) -> Array:
+    """The mean over windows for each channel, from the `spectra` of Z, N and E and their `usual` amplitude."""
     unmixing = np.linalg.pinv(instrument.mixing)
     if not is_oblique(instrument):
-        return amplitude.mean(axis=1)[np.abs(unmixing).argmax(axis=1)]
+        return usual[np.abs(unmixing).argmax(axis=1)]
     power = power_of(np.tensordot(unmixing, spectra, 1))
     bridge(power, tones)
     return np.sqrt(power).mean(axis=1)

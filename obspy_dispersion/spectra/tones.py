@@ -27,7 +27,8 @@ def find_tones(power: Array, plan: Plan, leaky: Array) -> Array:
     bins = np.arange(mean.shape[1])
     half = TONE_BINS // 2
     stride = np.maximum(TONE_REACH * (plan.bins.start + bins) / half, 1)
-    around = np.rint(bins[:, None] + stride[:, None] * np.arange(-half, half + 1)).astype(int)
+    steps = np.arange(-half, half + 1, dtype=np.float32)
+    around = np.rint(np.outer(stride.astype(np.float32), steps)).astype(int) + bins[:, None]
     usual = np.sort(np.take(mean, around, axis=1, mode="clip"), axis=2)[..., half]
     peaked = mean > TONE_POWER * usual
     tones = peaked & (stride > 1)

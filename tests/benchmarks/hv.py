@@ -17,7 +17,7 @@ FREQUENCIES = np.geomspace(0.2, 40, 200)
 def processor_seconds(function):
     """The best of several runs, so that hvsrpy's compiling does not count."""
     times = []
-    for _ in range(7):
+    for _ in range(15):
         started = time.process_time()
         result = function()
         times.append(time.process_time() - started)
