@@ -125,7 +125,7 @@ def _listed_curve(table: Table, rows: list[Row]) -> HVCurve:
 
 def _stated(table: Table, label: str) -> list[float]:
     """The numbers after a label in Geopsy's comments, then NaNs."""
-    line = re.search(rf"{label}\"?[ \t]*[=\t ;,]([^\n]*)", table.preamble, re.I)
+    line = re.search(rf"{label}\"?[ \t]*[=\t ;,]([^\n]*)", table.preamble.replace("\u00a0", " "), re.I)
     words = re.split(r"[\s=;\"]+" if table.delimiter != "," else r"[\s=,\"]+", line[1]) if line else []
     return [*(value for value in map(parse_number, words) if value is not None), *[np.nan] * 3]
 

@@ -145,10 +145,10 @@ def _analysis(survey: Survey, settings: HVSettings) -> HVAnalysis:
             "Widen the band, or use a longer record and longer windows"
         )
     nyquist = min(channel.rate for channel in survey.channels) / 2
-    band = {"fmin": 1 / length, "fmax": min(top * lobe_reach(settings.smoothing), nyquist)}
+    edge = min(top * lobe_reach(settings.smoothing), nyquist)
     windows: dict[str, Any] = {"window_length": float(length)}
     windows |= {"overlap": settings.overlap, "taper": settings.taper, "screen": settings.screen}
-    plan = Plan(**windows, **band, block_length=length, weighting="none", normalization="none")
+    plan = Plan(**windows, fmin=1 / length, fmax=edge, block_length=length, weighting="none", normalization="none")
     grid = log_grid(FEWEST_CYCLES / length, top, HV_PER_OCTAVE)
     asked = np.array(settings.frequencies or log_grid(low, high, HV_PER_OCTAVE))
     frequency = np.union1d(grid, asked)
