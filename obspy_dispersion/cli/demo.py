@@ -15,7 +15,6 @@ from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ingest.shot_headers import SEGY_OFFSET
 from obspy_dispersion.io.files import atomic
-from obspy_dispersion.plotting.page import pin_legends
 from obspy_dispersion.plotting.profiles import draw_profile, plot_inversion, shown_depth
 from obspy_dispersion.plotting.report import write_report
 from obspy_dispersion.plotting.style import REJECTED, save_figure
@@ -71,7 +70,6 @@ def run(arguments: Namespace) -> None:
     shown = np.where(curves[0].valid, truth, np.nan)
     figure.axes[0].plot(frequency, shown, c=REJECTED, lw=1, label="truth")
     figure.axes[0].legend(fontsize=8)
-    pin_legends(figure)
     save_figure(figure, folder / "summary.png")
     print(describe(curves, truth))
     print(f"\nSaved {folder / 'curves.json'} and {folder / 'summary.png'}")

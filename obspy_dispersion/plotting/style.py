@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from obspy_dispersion.core.errors import FormatError
@@ -129,4 +130,6 @@ def label_panel(ax: Axes, title: str, *, legend: bool = True) -> None:
     ax.set_title(plain(title), loc="left", fontsize=10)
     ax.grid(alpha=0.25)
     if legend and ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize=8, framealpha=0.85)
+        # Matplotlib seeks the best place cell by cell over an image, which would take most of the time to draw.
+        on_image = any(isinstance(part, QuadMesh) for part in ax.collections)
+        ax.legend(fontsize=8, framealpha=0.85, loc="upper right" if on_image else "best")
