@@ -17,7 +17,6 @@ from obspy_dispersion.noise.pair import Pair
 from obspy_dispersion.noise.settings import AkiSettings
 from obspy_dispersion.results.curve import DispersionCurve
 from obspy_dispersion.results.layout import separations
-from obspy_dispersion.spectra.bands import band_coherence
 from obspy_dispersion.spectra.plan import ARRAY_APERTURE
 from obspy_dispersion.spectra.source import NoiseField
 
@@ -34,7 +33,7 @@ def samples_the_waves(field: NoiseField) -> bool:
     if distance.max() <= ARRAY_APERTURE:
         return True
     nearest = np.argsort(distance, axis=1)[:, 1]
-    coherence = band_coherence(field.spectra, field.usable, field.usable[nearest], "ZZ", field.frequency)
+    coherence = field.bands("ZZ").coherence(field.usable, field.usable[nearest])
     values = coherence.values[0]
     coherent = np.mean(np.abs(values) ** 2, axis=1) * coherence.samples > LEAST_NEIGHBOUR_SIGNIFICANCE
     on_first_lobe = coherent & (np.median(values.real, axis=1) > LEAST_FIRST_LOBE_COHERENCE)

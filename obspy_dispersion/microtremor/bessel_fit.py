@@ -136,10 +136,13 @@ def _layout_error(jacobian: Array, values: Array, mean: Array, precision: Array,
     """The larger of two jackknives: over stations, which sees ground and coupling that differ across the array,
     and over ranges of distance, which sees other modes."""
 
+    # What each row adds to the normal matrix, and in a last column to its right-hand side.
+    terms = jacobian[:, None] * np.vstack([jacobian, values])
+
     def error_without(dropped: Array) -> float:
-        weighted = jacobian * ~dropped[:, None]
-        normal = weighted @ jacobian.T + np.diag(precision)
-        right = weighted @ values + precision * mean
+        sums = (~dropped @ terms.reshape(-1, values.size).T).reshape(-1, *terms.shape[:2])
+        normal = sums[..., :-1] + np.diag(precision)
+        right = sums[..., -1] + precision * mean
         return float(jackknife_error(np.linalg.solve(normal, right[..., None])[:, -1, 0]))
 
     sensors = np.unique(design.stations)

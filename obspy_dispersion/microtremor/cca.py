@@ -209,11 +209,11 @@ def cca_kr(model: RingModel, coherence: Array, share: Array | float, formula: st
 
     We depart from the slides in the theory's side. It is the ring's own sums over γ_ij = J0(k r_ij), which is
     J0² / J1² for a dense ring. A ring of N also aliases the orders: G_00 = Σ_n J²_(nN) and G_11 = Σ_n J²_(nN+1).
-    `model.even` is that γ_ij, of noise from all sides, on a grid of kr.
+    `model.theory` gives those sums, for noise from all sides, on a grid of kr.
     """
-    observed = _first_order_share(model, coherence, share)
+    observed = _first_order_share(*azimuthal_powers(model, coherence, share))
     if formula == "exact":
-        return kr_on_first_branch(observed, _first_order_share(model, model.even, 1.0))
+        return kr_on_first_branch(observed, _first_order_share(model.theory(model.g00), model.theory(model.g11)))
     s = np.maximum(1 / np.maximum(observed, 1e-9) - 1, 0)
     return cho_approximation(s) if formula == "cho" else yokoi_approximation(s)
 
@@ -239,7 +239,6 @@ def cca_share(model: RingModel, coherence: Array) -> Array:
     return share_from_high_orders(model, coherence, cca_kr)
 
 
-def _first_order_share(model: RingModel, coherence: Array, share: Array | float) -> Array:
+def _first_order_share(g00: Array, g11: Array) -> Array:
     """1 / (1 + s), which rises with kr and, unlike s, stays finite."""
-    g00, g11 = azimuthal_powers(model, coherence, share)
     return ratio(g11, g00 + g11, 0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import UnsuitableError
-from obspy_dispersion.spectra.bands import Coherence, band_coherence
+from obspy_dispersion.spectra.bands import Coherence
 from obspy_dispersion.spectra.source import NoiseField
 
 
@@ -19,8 +19,7 @@ class Pairs(NamedTuple):
     azimuth: Array  # radians
 
     def coherence(self, field: NoiseField, component: str = "ZZ") -> Coherence:
-        usable = field.usable
-        return band_coherence(field.spectra, usable[self.first], usable[self.second], component, field.frequency)
+        return field.bands(component).coherence(field.usable[self.first], field.usable[self.second])
 
     def subset(self, index: Array) -> "Pairs":
         return Pairs(*(values[index] for values in self))

@@ -112,9 +112,7 @@ class RingResponse:
         self._log_kr = ring_estimator(model, kr_of, cca_share, fit.noise_correction)
         self._radius = fit.radius
         self._even = j0(np.outer(wavenumber, distance))
-        # The estimate sees the pairs only through a few sums.
-        sums = [each.pairs for each in (model.g00, model.g11, model.centre_to_ring or model.high_orders) if each]
-        self._directions = np.linalg.svd(sums, full_matrices=False)[2]
+        self._directions = model.directions
 
     def __call__(self, power: Array) -> tuple[Array, Array]:
         coherence = power @ self._even

@@ -147,7 +147,7 @@ def solve_ring(
     data: RingData, kr_of: Inverse, share_of: Callable[[RingModel, Array], Array], correct_noise: bool
 ) -> RingSolution:
     """kr at each frequency, for all the data and for each replicate of the jackknife."""
-    model, coherence = data.model, data.coherence.real
+    model, coherence = data.model, np.ascontiguousarray(data.coherence.real)
     corrected = correct_noise and model.measures_noise
 
     log_kr_of = ring_estimator(model, kr_of, share_of, correct_noise)

@@ -53,12 +53,13 @@ def finish_ring(field: NoiseField, solution: RingSolution, largest_kr: float) ->
 
 def _spatial_errors(solution: RingSolution) -> tuple[Array, Array, Array]:
     """The errors in ln k from uneven illumination and from the pairs' scatter, and that scatter as an rms misfit."""
-    ring, pairs, _, coherence = solution.data
+    ring, pairs, model, coherence = solution.data
     terms = coherence_terms(solution.kr / ring.radius, pairs.distance, pairs.azimuth)
     even = np.minimum(solution.share, 1)[:, None] * terms[:, 0]
     uneven = terms[:, 1:]
-    stepped = even + COHERENCE_STEP * np.eye(pairs.distance.size)[:, None]
-    gradient = ((solution.log_kr_of(stepped) - solution.log_kr_of(even)) / COHERENCE_STEP).T
+    directions = model.directions
+    stepped = even + COHERENCE_STEP * directions[:, None]
+    gradient = ((solution.log_kr_of(stepped) - solution.log_kr_of(even)) / COHERENCE_STEP).T @ directions
     illumination = np.sum((uneven @ gradient[..., None])[..., 0] ** 2, axis=1)
     variance = _unexplained_variance(coherence[0].real - even, uneven)
     return np.sqrt(illumination), np.sqrt(variance * np.sum(gradient**2, axis=1)), np.sqrt(variance)
@@ -66,14 +67,15 @@ def _spatial_errors(solution: RingSolution) -> tuple[Array, Array, Array]:
 
 def _unexplained_variance(residual: Array, uneven: Array) -> Array:
     """Of a pair's residual, after the `uneven` terms have taken their likely part of it."""
-    identity = np.eye(residual.shape[1])
-    covariance = uneven.swapaxes(1, 2) @ uneven
+    # The terms are few and the pairs many, so the pairs' covariance is inverted along the terms' own axes.
+    _, sizes, axes = np.linalg.svd(uneven, full_matrices=False)
+    along = (axes @ residual[..., None])[..., 0]
+    across = np.sum((residual - (along[:, None] @ axes)[:, 0]) ** 2, axis=1)
     variance = np.mean(residual**2, axis=1) + 1e-14
     for _ in range(3):
-        remover = variance[:, None, None] * np.linalg.inv(covariance + variance[:, None, None] * identity)
-        left = (remover @ residual[..., None])[..., 0]
-        freedom = np.maximum(np.trace(remover, axis1=1, axis2=2) - 1, 1)
-        variance = np.sum(left**2, axis=1) / freedom + 1e-14
+        left = variance[:, None] / (sizes**2 + variance[:, None])
+        freedom = np.maximum(residual.shape[1] - np.sum(1 - left, axis=1) - 1, 1)
+        variance = (across + np.sum((left * along) ** 2, axis=1)) / freedom + 1e-14
     return variance
 
 

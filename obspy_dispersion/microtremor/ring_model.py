@@ -4,6 +4,7 @@ Each coefficient is a weighted sum of Re γ over the ring's pairs. Its theory is
 uneven spacing, uneven radii and the aliasing of azimuthal orders are exact in even noise.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +73,22 @@ class RingModel:
         if count >= 4:
             low = harmonics(ring.angle, min((count - 2) // 2, 2))
             self.high_orders = PairSum.of(np.pad(np.eye(count) - low @ np.linalg.pinv(low), padding))
+
+    @cached_property
+    def directions(self) -> Array:
+        """Orthonormal rows over the pairs. An estimate sees the coherence only along these, through the ring's sums."""
+        sums = [each.pairs for each in (self.g00, self.g11, self.centre_to_ring or self.high_orders) if each]
+        return np.linalg.svd(sums, full_matrices=False)[2]
+
+    def theory(self, pair_sum: PairSum) -> Array:
+        """One of its sums in noise from all sides, on KR."""
+        if id(pair_sum) not in self._theories:
+            self._theories[id(pair_sum)] = pair_sum(self.even)
+        return self._theories[id(pair_sum)]
+
+    @cached_property
+    def _theories(self) -> dict[int, Array]:
+        return {}
 
     @property
     def measures_noise(self) -> bool:

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.numerics.robust import ratio
 
 CENTRED_SPREAD = 1.25  # largest over smallest radius; the fit uses each sensor's own (by judgement)
 FREE_SPREAD = 1.1  # without a centre sensor, a looser limit would find circles in any layout (by judgement)
 LOPSIDED = 0.45  # largest mean of exp(iθ) or exp(2iθ); a square less a corner has 0.33, and passes
 DISTINCT_RADII = 1.2  # rings closer in radius than this measure the same wavelengths (by judgement)
 MOST_TRIPLES = 2000  # all those of 22 sensors; of more, a quarter as many are drawn at random (by judgement)
+MOST_RING_MEMBERS = 40  # a ring's pairs grow with the square of this, and its precision hardly at all (by judgement)
+RING_ROUNDING = 1e-9  # more than running sums lose; rings that differ by less are compared one by one (by judgement)
 
 
 class Ring(NamedTuple):
@@ -31,16 +34,64 @@ class Ring(NamedTuple):
         return max(abs(np.exp(1j * order * self.angle).mean()) for order in (1, 2))
 
 
-def _rings_about(xy: Array, point: Array, centre: int | None) -> list[Ring]:
-    """The groups of sensors at about one distance from `point`, and all around it."""
-    east, north = (xy - point).T
-    radius = np.hypot(east, north)
-    angle = np.arctan2(east, north)
-    order = np.argsort(radius)
-    stops = np.searchsorted(radius[order], radius[order] * (FREE_SPREAD if centre is None else CENTRED_SPREAD), "right")
-    groups = [np.sort(order[start:stop]) for start, stop in enumerate(stops) if stop - start >= 3]
-    rings = [Ring(members, centre, float(radius[members].mean()), angle[members]) for members in groups]
-    return [ring for ring in rings if ring.lopsidedness <= LOPSIDED]
+class _Candidates:
+    """Every group of sensors at about one distance from one of the `points`, and all around it.
+
+    There is one for each point and each innermost member, so they are scored from running sums, as (point, innermost).
+    """
+
+    def __init__(self, xy: Array, points: Array, *, centred: bool) -> None:
+        self._xy, self._points, self._centred = xy, points, centred
+        offset = (xy[:, 1] - points[:, 1:]) + 1j * (xy[:, 0] - points[:, :1])
+        distance = np.hypot(offset.imag, offset.real)
+        self._order = np.argsort(distance, axis=1)
+        offset, distance = (np.take_along_axis(values, self._order, 1) for values in (offset, distance))
+        spread = CENTRED_SPREAD if centred else FREE_SPREAD
+        stops = np.array([np.searchsorted(row, row * spread, "right") for row in distance], int).reshape(distance.shape)
+        self.size = stops - np.arange(len(xy))
+
+        def mean(values: Array) -> Array:
+            running = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
+            return (np.take_along_axis(running, stops, 1) - running[:, :-1]) / self.size
+
+        direction = ratio(offset, distance, 1)
+        lopsidedness = np.maximum(np.abs(mean(direction)), np.abs(mean(direction**2)))
+        self.plausible = (self.size >= 3) & (lopsidedness <= LOPSIDED)
+        self._radius = mean(distance)
+        self._merit = self.size * (1 - lopsidedness)
+
+    def distinct(self, least: int, taken: Sequence[Ring]) -> list[Ring]:
+        """As `distinct_rings`, of those with at `least` so many members. Only the best ones are built."""
+        left = np.flatnonzero(self.plausible & (self.size >= least))
+        chosen: list[Ring] = []
+        newest = taken
+        while True:
+            for ring in newest:
+                apart = np.abs(np.log(self._radius.flat[left] / ring.radius))
+                left = left[apart > np.log(DISTINCT_RADII) - RING_ROUNDING]
+            if not left.size:
+                return chosen
+            merit = self._merit.flat[left]
+            best = merit >= merit.max() - RING_ROUNDING
+            newest = distinct_rings([self._ring(index) for index in left[best]], [*taken, *chosen])
+            chosen += newest
+            left = left[~best]
+
+    def _ring(self, index: int) -> Ring:
+        point, start = divmod(int(index), len(self._xy))
+        members = np.sort(self._order[point, start : start + self.size[point, start]])
+        east, north = (self._xy[members] - self._points[point]).T
+        radius = float(np.hypot(east, north).mean())
+        return Ring(members, point if self._centred else None, radius, np.arctan2(east, north))
+
+
+def _thinned(ring: Ring) -> Ring:
+    """With no more than MOST_RING_MEMBERS, taken at even steps around it."""
+    if ring.members.size <= MOST_RING_MEMBERS:
+        return ring
+    places = np.arange(MOST_RING_MEMBERS) * ring.members.size // MOST_RING_MEMBERS
+    kept = np.sort(np.argsort(ring.angle)[places])
+    return ring._replace(members=ring.members[kept], angle=ring.angle[kept])
 
 
 def _circumcentres(xy: Array) -> Array:
@@ -62,14 +113,13 @@ def _rank(ring: Ring) -> tuple[bool, float]:
 
 def find_rings(xy: Array, *, need_centre: bool) -> list[Ring]:
     """The best ring of each size, smallest first."""
-    centred = [ring for centre, point in enumerate(xy) for ring in _rings_about(xy, point, centre)]
-    free = [] if need_centre else [ring for point in _circumcentres(xy) for ring in _rings_about(xy, point, None)]
-    # Any three sensors lie on a circle, and many fours nearly do: these count only if nothing better exists.
-    for least in (5, 4, 3):
-        plausible = [ring for ring in free if ring.members.size >= least]
-        if centred or plausible:
-            break
-    return distinct_rings(centred + plausible)
+    rings = _Candidates(xy, xy, centred=True).distinct(3, [])
+    if not need_centre:
+        free = _Candidates(xy, _circumcentres(xy), centred=False)
+        # Any three sensors lie on a circle, and many fours nearly do: these count only if nothing better exists.
+        largest = int(free.size[free.plausible].max(initial=3))
+        rings += free.distinct(5 if rings else min(largest, 5), rings)
+    return sorted(map(_thinned, rings), key=lambda ring: ring.radius)
 
 
 def distinct_rings(rings: Sequence[Ring], taken: Sequence[Ring] = ()) -> list[Ring]:

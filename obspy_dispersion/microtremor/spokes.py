@@ -24,6 +24,7 @@ SPOKE_DAMPING = 0.05  # keeps the weights that cancel the second order near to e
 FIRST_ORDER_RANGE = (0.4, 1.4)
 UNSEEN_CHANGE = 0.2  # the share of the noise's unevenness that is taken to change between sessions (by judgement)
 REVERSED_COEFFICIENT = 0.7  # J0 falls no lower than −0.40, and a ring in uneven noise little further (by judgement)
+MOST_SPOKE_PAIRS = 1000  # with more recorded together, it is a dense array and no survey with a rover (by judgement)
 SPOKES_NOTE = (
     "A ring was recorded in turn, against its centre. That assumes that the noise kept its directions "
     "between the sessions, and that the incoherent noise is alike at all frequencies."
@@ -58,7 +59,7 @@ def find_spokes(field: NoiseField, whole: list[Ring]) -> list[Spokes]:
     """The best ring of each size that was recorded in turn, other than the sizes of the `whole` rings."""
     pairs = pairs_of(field, np.arange(field.usable.size))
     recorded = overlapping(field, pairs)
-    if recorded.all():
+    if recorded.all() or recorded.sum() > MOST_SPOKE_PAIRS:
         return []
     pairs = pairs.subset(recorded)
     outward = Pairs(

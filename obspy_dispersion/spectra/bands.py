@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.threads import in_threads
 from obspy_dispersion.numerics.jackknife import with_replicates
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra, pair_sums, stacks_of
@@ -12,7 +14,7 @@ from obspy_dispersion.spectra.hum import TAPER_BINS, independent_windows, narrow
 
 HALF_WIDTH = 0.06  # of a triangular band, relative to its centre: one step of the default frequency grid
 LARGEST_CENTROID_SHIFT = 0.01  # of its centre, for a band that has lost bins (by judgement)
-PAIRS_AT_ONCE = 256  # bounds the memory, and changes no result (by judgement)
+PAIRS_AT_ONCE = 64  # bounds the memory, and changes no result (by judgement)
 
 
 class Coherence(NamedTuple):
@@ -35,23 +37,35 @@ def band_weights(bins: Array, centres: Array, half_width: float = HALF_WIDTH, us
     return weights * centred[:, None]
 
 
-def band_coherence(
-    spectra: CrossSpectra, first: Array, second: Array, component: str, centres: Array, half_width: float = HALF_WIDTH
-) -> Coherence:
-    """γ_ij = C_ij / √(C_ii C_jj) of the pairs (`first`, `second`), each C averaged over a band about each centre."""
-    stacks = stacks_of(spectra)
-    peaks = narrow_peaks(spectra, component)
-    weights = band_weights(peaks.centroid, centres, half_width, ~peaks.hum)
-    # One spectrum whitens all channels, so that a slope does not pull a band off its centre.
-    whitened = weights * ratio(1, peaks.level, 0)
-    filled = stacks.filled_blocks(component)
-    values = []
-    for begin in range(0, first.size, PAIRS_AT_ONCE):
-        pairs = slice(begin, begin + PAIRS_AT_ONCE)
-        sums = pair_sums(spectra, first[pairs], second[pairs], component)
-        cross, *powers = (with_replicates((whitened @ part)[filled]) for part in sums[:3])
-        values.append(ratio(cross, np.sqrt(np.maximum(powers[0] * powers[1], 0)), 0))
-    windows = independent_windows(spectra, np.median(stacks.shared_windows(component)[first, second]))
-    bins = ratio(1, np.sum(weights**2, axis=1), 0)
-    independent_bins = np.where(bins > 0, np.maximum(bins / TAPER_BINS, 1), 0)
-    return Coherence(np.concatenate(values, axis=2), windows * independent_bins)
+class Bands:
+    """The coherence of one component in a band about each of the `centres`. A pair is computed once, and kept."""
+
+    def __init__(self, spectra: CrossSpectra, component: str, centres: Array, half_width: float = HALF_WIDTH) -> None:
+        self._spectra = spectra
+        self._component = component
+        self.peaks = narrow_peaks(spectra, component)
+        weights = band_weights(self.peaks.centroid, centres, half_width, ~self.peaks.hum)
+        # One spectrum whitens all channels, so that a slope does not pull a band off its centre.
+        self._whitened = csr_array(weights * ratio(1, self.peaks.level, 0))
+        bins = ratio(1, np.sum(weights**2, axis=1), 0)
+        self._independent_bins = np.where(bins > 0, np.maximum(bins / TAPER_BINS, 1), 0)
+        self._filled = stacks_of(spectra).filled_blocks(component)
+        self._windows = stacks_of(spectra).shared_windows(component)
+        self._known: dict[tuple[int, int], Array] = {}
+
+    def coherence(self, first: Array, second: Array) -> Coherence:
+        """γ_ij = C_ij / √(C_ii C_jj) of the pairs of stations (`first`, `second`), each C averaged over the band."""
+        pairs = list(zip(first.tolist(), second.tolist(), strict=True))
+        missing = sorted({pair for pair in pairs if pair not in self._known})
+        batches = [missing[begin : begin + PAIRS_AT_ONCE] for begin in range(0, len(missing), PAIRS_AT_ONCE)]
+        in_threads(self._compute, batches)
+        values = np.array([self._known[pair] for pair in pairs])
+        windows = independent_windows(self._spectra, np.median(self._windows[first, second]))
+        return Coherence(np.ascontiguousarray(values.transpose(1, 2, 0)), windows * self._independent_bins)
+
+    def _compute(self, pairs: list[tuple[int, int]]) -> None:
+        first, second = np.transpose(pairs)
+        sums = pair_sums(self._spectra, first, second, self._component, self._whitened)
+        cross, *powers = (with_replicates(part[self._filled]) for part in sums[:3])
+        values = cross * ratio(1, np.sqrt(np.maximum(powers[0] * powers[1], 0)), 0)
+        self._known.update(zip(pairs, values.transpose(2, 0, 1).copy(), strict=True))

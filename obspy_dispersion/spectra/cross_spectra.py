@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from obspy import Stream, Trace, UTCDateTime
+from scipy.sparse import csr_array
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.checks import choose, positive
@@ -218,21 +219,23 @@ def with_stacks(spectra: CrossSpectra, stacks: Stacks) -> CrossSpectra:
     return replace(spectra, _stacks=stacks)
 
 
-def pair_sums(spectra: CrossSpectra, first: Array, second: Array, component: str) -> PairSums:
-    """The sums of the pairs of stations (`first`, `second`), by time block.
+def pair_sums(
+    spectra: CrossSpectra, first: Array, second: Array, component: str, bands: csr_array | None = None
+) -> PairSums:
+    """The sums of the pairs of stations (`first`, `second`), by time block; in `bands` as for `Stack.sums`.
 
     Horizontals are rotated here, after stacking, and take the mean of the north and east power.
     """
     stack = stacks_of(spectra).of(component)
     if len(GROUPS[component]) == 1:
-        return stack.sums(first, second)
+        return stack.sums(first, second, bands)
     involved = np.unique([first, second])
     own, other = np.searchsorted(involved, first), np.searchsorted(involved, second)
     azimuth = separations([spectra.stations[index] for index in involved])[1] + (90 if component == "TT" else 0)
     # (pair, north and east): the direction of the component at the first station, and at the second.
     leaving = heading(azimuth[own, other])[:, ::-1]
     arriving = np.where((own == other)[:, None], leaving, -heading(azimuth[other, own])[:, ::-1])
-    parts = {(a, b): stack.sums(2 * first + a, 2 * second + b) for a in (0, 1) for b in (0, 1)}
+    parts = {(a, b): stack.sums(2 * first + a, 2 * second + b, bands) for a in (0, 1) for b in (0, 1)}
     cross: Any = sum(part.cross * (leaving[:, a] * arriving[:, b]) for (a, b), part in parts.items())
     north, east = parts[0, 0], parts[1, 1]
     first_power = (north.first_power + east.first_power) / 2

@@ -38,13 +38,14 @@ from obspy_dispersion.results.sensor import station_of
 from obspy_dispersion.spectra.calibration import Calibration, as_setting, huddle_transfer, row_of
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.daily import count_daily
-from obspy_dispersion.spectra.memory import require_memory
-from obspy_dispersion.spectra.plan import Plan, resolve_plan
+from obspy_dispersion.spectra.memory import keeps_windows
+from obspy_dispersion.spectra.plan import ARRAY_STATIONS, Plan, resolve_plan
 from obspy_dispersion.spectra.settings import StackSettings
 from obspy_dispersion.spectra.stack import Stack
 from obspy_dispersion.spectra.stacks import Stacks
 from obspy_dispersion.spectra.transform import transform
 from obspy_dispersion.spectra.weighting import apply_weights, measure_levels, normalise, window_weights
+from obspy_dispersion.spectra.window_stack import WindowStack
 
 logger = logging.getLogger(__name__)
 
@@ -166,9 +167,9 @@ def plan_survey(survey: Survey, settings: StackSettings, distance: Array | None 
     )
 
 
-def stack_survey(survey: Survey, plan: Plan, settings: StackSettings) -> CrossSpectra:
+def stack_survey(survey: Survey, plan: Plan, settings: StackSettings, *, every_pair: bool = True) -> CrossSpectra:
     """The survey's cross-spectra; an error if no two stations share a window."""
-    spectra = stack_windows(survey, plan, settings, -EVER, EVER)
+    spectra = stack_windows(survey, plan, settings, -EVER, EVER, every_pair=every_pair)
     if spectra is None or not np.triu(spectra.windows, 1).any():
         early = min(survey.instruments, key=lambda item: item.end)
         late = max(survey.instruments, key=lambda item: item.start)
@@ -205,25 +206,32 @@ def _spans_with_data(survey: Survey, plan: Plan, start: int, end: int) -> list[A
     return [starts for starts in spans if starts.size]
 
 
-def stack_windows(survey: Survey, plan: Plan, settings: StackSettings, start: int, end: int) -> CrossSpectra | None:
-    """Stack the windows that end after `start` and by `end` (ns), one span at a time. None if there are none."""
+def stack_windows(
+    survey: Survey, plan: Plan, settings: StackSettings, start: int, end: int, *, every_pair: bool = True
+) -> CrossSpectra | None:
+    """Stack the windows that end after `start` and by `end` (ns), one span at a time. None if there are none.
+
+    Unless `every_pair` is needed, the result may hold a `WindowStack`.
+    """
     instruments = sorted(survey.instruments, key=lambda instrument: instrument.id)
     spans = _spans_with_data(survey, plan, start, end) if instruments else []
     if not spans:
         return None
-    calibration = settings.calibration
     size = plan.frequency.size
     blocks = np.unique(np.concatenate([np.unique(plan.block_of(starts)) for starts in spans]))
     parts = [_groups(instrument) for instrument in instruments]
     shared = plan.weighting in ("common", "none")
     most_windows = max(starts.size for starts in spans)
-    require_memory(plan, blocks.size, most_windows, [len(group) * len(parts) for group in parts[0]], shared)
-    stacks = {group: Stack.zeros(blocks.size, size, len(group) * len(parts), shared) for group in parts[0]}
+    channels = [len(group) * len(parts) for group in parts[0]]
+    windows = [starts.size for starts in spans]
+    dense = len(parts) > ARRAY_STATIONS and not every_pair
+    kind = WindowStack if keeps_windows(plan, blocks.size, windows, channels, shared, every_pair=not dense) else Stack
+    stacks = {group: kind.zeros(blocks.size, size, len(group) * len(parts), shared) for group in parts[0]}
     tally = _Tally(np.zeros((len(parts), size), int), np.zeros(len(parts), int))
     used = np.full((len(spans), len(parts)), most_windows)
     for number, starts in enumerate(with_progress(spans, "cross-spectra", settings.progress)):
         for group, stack in stacks.items():
-            spectra, kept = _weighted_spectra([part[group] for part in parts], starts, plan, calibration, tally)
+            spectra, kept = _by_batch([part[group] for part in parts], starts, plan, settings, tally)
             stack.accumulate(spectra, kept, np.searchsorted(blocks, plan.block_of(starts)))
             used[number] = np.minimum(used[number], kept[:: len(group)].sum(axis=1))
             del spectra
@@ -262,6 +270,21 @@ class _Tally:
 
     unrecorded: Array
     dropped: Array
+
+
+def _by_batch(
+    instruments: Sequence[Instrument], starts: Array, plan: Plan, settings: StackSettings, tally: _Tally
+) -> tuple[list[Array], Array]:
+    """`_weighted_spectra`, in batches with a progress bar unless the instruments share their weights."""
+    size = len(instruments) if plan.weighting == "common" else ARRAY_STATIONS
+    batches = [slice(begin, begin + size) for begin in range(0, len(instruments), size)]
+    spectra, kept = [], []
+    for batch in with_progress(batches, "spectra", settings.progress and len(batches) > 1):
+        part = _Tally(tally.unrecorded[batch], tally.dropped[batch])
+        own_spectra, own_kept = _weighted_spectra(instruments[batch], starts, plan, settings.calibration, part)
+        spectra += own_spectra
+        kept.append(own_kept)
+    return spectra, np.concatenate(kept)
 
 
 def channel_transfers(

@@ -13,6 +13,7 @@ from scipy import fft
 from scipy.special import j0
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.progress import with_progress
 from obspy_dispersion.numerics.geometry import heading
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.numerics.scales import slowest_group_velocity
@@ -50,21 +51,21 @@ class Diagnosis(NamedTuple):
 UNTESTED = Diagnosis(1.0, None)
 
 
-def find_faults(spectra: CrossSpectra, component: str) -> dict[int, str]:
+def find_faults(spectra: CrossSpectra, component: str, *, progress: bool = False) -> dict[int, str]:
     """The faulty stations by index, each with its reason. The worst goes first, as it spoils its neighbours' tests."""
     faults = _short_of_windows(stacks_of(spectra).shared_windows(component))
     distance = separations(spectra.stations)[0]
     prefixes = ("its north component is ", "its east component is ") if GROUPS[component] == "NE" else ("",)
     for axis, prefix in enumerate(prefixes):
         test = _NeighbourTest(spectra, component, axis, distance)
-        while len(usable := [index for index in range(len(distance)) if index not in faults]) >= 3:
-            diagnoses = {index: test.diagnose(index, usable) for index in usable}
+        while len(usable := set(range(len(distance))) - faults.keys()) >= 3:
+            diagnoses = {index: test.diagnose(index, usable) for index in with_progress(usable, "sensors", progress)}
             if len(usable) >= MASKING_STATIONS and not any(diagnosis.fault for diagnosis in diagnoses.values()):
                 diagnoses = {index: test.diagnose_masked(index, usable) for index in usable}
             faulty = [index for index, diagnosis in diagnoses.items() if diagnosis.fault]
             if not faulty:
                 break
-            worst = min(faulty, key=lambda index: diagnoses[index].agreement)
+            worst = min(sorted(faulty), key=lambda index: diagnoses[index].agreement)
             faults[worst] = f"{prefix}{diagnoses[worst].fault}"
     return faults
 
@@ -147,6 +148,7 @@ class _NeighbourTest:
         self.stack = stacks.of(component)
         self.channel = len(GROUPS[component]) * np.arange(len(distance)) + axis  # each station's, in the stack
         self.distance = distance
+        self.by_distance = np.argsort(distance, axis=1, kind="stable")
         self.xy = local_xy(spectra.stations)
         self.simultaneous = stacks.shared_windows(component) > 0
         self.bins_merged = -(-spectra.frequency.size // MOST_KRIGING_BINS)
@@ -160,7 +162,7 @@ class _NeighbourTest:
         self._coherences: dict[tuple[int, int], Array] = {}
         self._diagnoses: dict[tuple[int, ...], Diagnosis] = {}
 
-    def diagnose(self, index: int, usable: list[int]) -> Diagnosis:
+    def diagnose(self, index: int, usable: set[int]) -> Diagnosis:
         """Test station `index` against its neighbours among the `usable` ones."""
         near = self._neighbours(index, usable)
         witnesses = self._witnesses(index, near, usable)
@@ -169,12 +171,12 @@ class _NeighbourTest:
             self._diagnoses[key] = self._test(index, np.array(near), witnesses) if witnesses else UNTESTED
         return self._diagnoses[key]
 
-    def diagnose_masked(self, index: int, usable: list[int]) -> Diagnosis:
+    def diagnose_masked(self, index: int, usable: set[int]) -> Diagnosis:
         """Two faulty sensors spoil each other's tests. Where the test could not be made, try without each neighbour."""
         near = self._neighbours(index, usable)
         if self.diagnose(index, usable).agreement != UNTESTED.agreement or not near:
             return UNTESTED
-        retests = [self.diagnose(index, [each for each in usable if each != omitted]) for omitted in near]
+        retests = [self.diagnose(index, usable - {omitted}) for omitted in near]
         worst = min(retests, key=lambda diagnosis: diagnosis.agreement)
         return worst if worst.agreement < LEAST_AGREEMENT else UNTESTED
 
@@ -183,7 +185,8 @@ class _NeighbourTest:
         among = self.distance[np.ix_(near, near)]
         to_sensor = self.distance[index, near]
         separation = np.array([self.distance[pair] for pair in witnesses])
-        coherence = self._band_mean(np.array([self._coherence(*pair) for pair in witnesses]))
+        fine = self._coherence([*witnesses, *((other, index) for other in near.tolist())])
+        coherence = self._band_mean(fine[: len(witnesses)])
         # The prediction, and the bands in which it can be trusted
         wavenumber, misfit = _fit_wavenumber(coherence.real, separation, to_sensor.min())
         weights, explained = _kriging_weights(wavenumber, among, to_sensor)
@@ -192,7 +195,7 @@ class _NeighbourTest:
         if tested.sum() < LEAST_TESTED_BANDS:
             return UNTESTED
         # The sensor's coherence with it, each tested band counting alike
-        with_neighbours = np.array([self._coherence(other, index) for other in near])
+        with_neighbours = fine[len(witnesses) :]
         band_share = tested / tested.sum() / self.band_sizes / np.maximum(explained, LEAST_EXPLAINED_POWER)
         share = band_share[self.band_of_bin]
         match = np.sum(weights[self.band_of_bin].T * with_neighbours, axis=0) * share
@@ -207,35 +210,43 @@ class _NeighbourTest:
             delay = _plane_wave_delay(weights, self.xy[near] - self.xy[index], steepest, omega, tested)
         return _classify(self.frequency, match, share, delay)
 
-    def _witnesses(self, index: int, near: list[int], usable: list[int]) -> list[tuple[int, int]]:
+    def _witnesses(self, index: int, near: list[int], usable: set[int]) -> list[tuple[int, int]]:
         """The pairs that show the wavenumber. For a rover with one neighbour, those of its other sessions."""
         if len(near) != 1:
             return list(combinations(near, 2))
         centre = near[0]
-        others = [each for each in usable if self.simultaneous[centre, each] and not self.simultaneous[index, each]]
+        others = sorted(usable.intersection(np.flatnonzero(self.simultaneous[centre] & ~self.simultaneous[index])))
         others.sort(key=lambda other: abs(self.distance[centre, other] - self.distance[centre, index]))
         return [(centre, other) for other in others[:KRIGING_NEIGHBOURS]] if len(others) > 1 else []
 
-    def _neighbours(self, index: int, usable: list[int]) -> list[int]:
+    def _neighbours(self, index: int, usable: set[int]) -> list[int]:
         """The nearest sensors that recorded together with it and with one another."""
-        group = [index]
-        for other in sorted(usable, key=self.distance[index].item):
-            if other != index and len(group) <= KRIGING_NEIGHBOURS and self.simultaneous[other, group].all():
-                group.append(other)
-        return sorted(group[1:])
+        near: list[int] = []
+        together = self.simultaneous[index].copy()
+        for other in self.by_distance[index]:
+            if other != index and together[other] and other in usable:
+                near.append(int(other))
+                together &= self.simultaneous[other]
+                if len(near) == KRIGING_NEIGHBOURS:
+                    break
+        return sorted(near)
 
-    def _coherence(self, first: int, second: int) -> Array:
-        """Of two stations, at `self.frequency`."""
-        if (first, second) not in self._coherences:
-            sums = self.stack.sums(self.channel[[first]], self.channel[[second]])
-            cross, first_power, second_power = (part.sum(axis=0)[:, 0] for part in sums[:3])
-            self._coherences[first, second] = self._merge_bins(ratio(cross, np.sqrt(first_power * second_power), 0))
-        return self._coherences[first, second]
+    def _coherence(self, pairs: list[tuple[int, int]]) -> Array:
+        """Of pairs of stations, as (pair, `self.frequency`)."""
+        ordered = [(min(pair), max(pair)) for pair in pairs]
+        if missing := [pair for pair in ordered if pair not in self._coherences]:
+            values = self._merge_bins(self.stack.coherence(*self.channel[np.transpose(missing)]))
+            self._coherences.update(zip(missing, values.astype(np.complex64), strict=True))
+        coherence = np.array([self._coherences[pair] for pair in ordered], complex)
+        coherence.imag[[first > second for first, second in pairs]] *= -1
+        return coherence
 
     def _merge_bins(self, values: Array) -> Array:
-        """The mean of each run of `bins_merged` bins. Those left over are dropped."""
-        whole = values.size // self.bins_merged * self.bins_merged
-        return values[:whole].reshape(-1, self.bins_merged).mean(axis=1)
+        """The mean of each run of `bins_merged` bins, along the last axis. Those left over are dropped."""
+        if self.bins_merged == 1:
+            return values
+        whole = values.shape[-1] // self.bins_merged * self.bins_merged
+        return values[..., :whole].reshape(*values.shape[:-1], -1, self.bins_merged).mean(axis=-1)
 
     def _band_mean(self, values: Array) -> Array:
         return np.add.reduceat(values, self.band_starts, axis=-1) / self.band_sizes

@@ -8,11 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from obspy_dispersion.core.errors import TooLargeError
+from obspy_dispersion.ingest.segments import NS
 from obspy_dispersion.spectra.plan import Plan
 from obspy_dispersion.spectra.stack import Stack
+from obspy_dispersion.spectra.window_stack import WindowStack
 
 USABLE_MEMORY_SHARE = 0.7  # of the machine's memory; the data and the rest of the program need room too (by judgement)
 ASSUMED_MEMORY = 16e9  # bytes, where the system does not say (by judgement)
+WORKING_SPECTRA = 24  # for each sensor: the test for faults keeps about so many coherences (by judgement)
+WORKING_PAIR_BYTES = 200  # for each pair's distance, azimuth and indices, and their copies (by judgement)
 
 
 def usable_memory() -> float:
@@ -25,17 +29,60 @@ def usable_memory() -> float:
     return USABLE_MEMORY_SHARE * total
 
 
-def require_memory(plan: Plan, blocks: int, windows: int, channels: Sequence[int], shared: bool) -> None:
+def stack_bytes(kind: type[Stack], plan: Plan, blocks: int, channels: Sequence[int], shared: bool) -> float:
+    """Of the stacks' own arrays. `channels` counts those of each."""
+    shapes = [shape for count in channels for shape in kind.shapes(blocks, plan.frequency.size, count, shared)]
+    return float(sum(np.prod(shape, dtype=float) * np.dtype(dtype).itemsize for shape, dtype in shapes))
+
+
+def window_bytes(plan: Plan, windows: int, channels: int) -> float:
+    """Of the windows' spectra, as complex64."""
+    return 8.0 * channels * windows * plan.frequency.size
+
+
+def kept_window_bytes(plan: Plan, blocks: int, windows: int, channels: Sequence[int]) -> float:
+    """Of stacks that keep all their `windows`, with the room that the estimators need to read them."""
+    held = stack_bytes(WindowStack, plan, blocks, channels, False) + window_bytes(plan, windows, sum(channels))
+    return held + window_bytes(plan, WORKING_SPECTRA, max(channels)) + WORKING_PAIR_BYTES * max(channels) ** 2 / 2
+
+
+def require_memory(
+    plan: Plan, blocks: int, windows: int, channels: Sequence[int], shared: bool, remedy: str = ""
+) -> None:
     """Raise if the stacks will not fit. `channels` counts those of each, and `windows` those held at once."""
-    size = plan.bins.stop - plan.bins.start
-    shapes = [shape for count in channels for shape in Stack.shapes(blocks, size, count, shared)]
-    needed = sum(np.prod(shape, dtype=float) * np.dtype(dtype).itemsize for shape, dtype in shapes)
-    needed += 8.0 * max(channels) * windows * size  # the windows' spectra, as complex64
+    needed = stack_bytes(Stack, plan, blocks, channels, shared) + window_bytes(plan, windows, max(channels))
     if needed > usable_memory():
         raise TooLargeError(
             f"these cross-spectra would take {needed / 1e9:.3g} GB of memory, "
             f"and {usable_memory() / 1e9:.3g} GB can be used: "
-            f"{sum(channels)} channels, {size} frequencies and {blocks} time blocks. "
+            f"{sum(channels)} channels, {plan.frequency.size} frequencies and {blocks} time blocks. "
             f"Lower fmax (now {plan.fmax:g} Hz) or "
-            f"window_length (now {plan.window_length:g} s), raise block_length, or use fewer stations"
+            f"window_length (now {plan.window_length:g} s), raise block_length, or use fewer stations{remedy}"
         )
+
+
+def keeps_windows(
+    plan: Plan, blocks: int, windows: Sequence[int], channels: Sequence[int], shared: bool, *, every_pair: bool
+) -> bool:
+    """Whether to keep the windows and not `every_pair`'s sums, as they take less. An error if neither will fit.
+
+    `windows` counts those of each span.
+    """
+    kept = kept_window_bytes(plan, blocks, sum(windows), channels)
+    summed = stack_bytes(Stack, plan, blocks, channels, shared) + window_bytes(plan, max(windows), max(channels))
+    if every_pair or shared or kept >= summed:
+        advice = ". For curves, pass the Stream to measure, which sums only the pairs that it needs"
+        advice += " if weighting is 'octave'" * shared
+        require_memory(plan, blocks, max(windows), channels, shared, advice * (kept <= usable_memory()))
+        return False
+    if kept > usable_memory():
+        fixed = kept_window_bytes(plan, blocks, 0, channels)
+        seconds = sum(windows) * plan.step / NS * (usable_memory() - fixed) / (kept - fixed)
+        shorter = f"measure about {seconds:.0f} s at a time with starttime and endtime, " * (seconds > 0)
+        raise TooLargeError(
+            f"these records' spectra would take {kept / 1e9:.3g} GB of memory, "
+            f"and {usable_memory() / 1e9:.3g} GB can be used: "
+            f"{sum(channels)} channels, {plan.frequency.size} frequencies and {sum(windows)} windows. "
+            f"Lower fmax (now {plan.fmax:g} Hz), {shorter}or use fewer stations"
+        )
+    return True

@@ -17,11 +17,10 @@ from obspy_dispersion.results.flags import Flag, flag_where
 from obspy_dispersion.results.layout import local_xy, separations
 from obspy_dispersion.results.line import LINE_NOTE, is_line
 from obspy_dispersion.results.sensor import Sensor
-from obspy_dispersion.spectra.bands import HALF_WIDTH, band_weights
+from obspy_dispersion.spectra.bands import HALF_WIDTH, Bands, band_weights
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra, stacks_of
 from obspy_dispersion.spectra.engine import noise_survey, plan_survey, stack_survey
 from obspy_dispersion.spectra.faults import find_faults
-from obspy_dispersion.spectra.hum import narrow_peaks
 from obspy_dispersion.spectra.plan import LEAST_WINDOW_CYCLES, highest_useful
 from obspy_dispersion.spectra.settings import ENGINE_OPTIONS, StackSettings
 from obspy_dispersion.spectra.stacks import Stacks
@@ -65,9 +64,19 @@ class NoiseField:
     def hum(self) -> list[float]:
         """The frequency of each hum in the band wanted."""
         component = "TT" if self.wave == "love" and "TT" in self.spectra.components else self.spectra.components[0]
-        peaks = narrow_peaks(self.spectra, component)
+        peaks = self.bands(component).peaks
         tops = [self.spectra.frequency[run][peaks.level[run].argmax()] for run in runs(peaks.hum)]
         return [float(top) for top in tops if self.wanted.min() <= top <= self.wanted.max()]
+
+    def bands(self, component: str) -> Bands:
+        """The coherence in the band about each `frequency`, which all the estimators share."""
+        if component not in self._bands:
+            self._bands[component] = Bands(self.spectra, component, self.frequency)
+        return self._bands[component]
+
+    @cached_property
+    def _bands(self) -> dict[str, Bands]:
+        return {}
 
     def require(self, count: int, purpose: str) -> None:
         require_stations([sensor.id for sensor in self.sensors], self.rejected, count, purpose)
@@ -97,12 +106,9 @@ class NoiseField:
         """For a curve that `method` measured on the sensors `used` (indices into `usable`)."""
         spectra = self.spectra
         stations = self.usable[used]
-        unused = {
-            sensor.id: f"usable, but outside the layout that {method} uses"
-            for index, sensor in enumerate(self.sensors)
-            if index not in used
-        }
-        others = [sensor for index, sensor in enumerate(spectra.stations) if index not in stations]
+        reason = f"usable, but outside the layout that {method} uses"
+        unused = {self.sensors[index].id: reason for index in np.setdiff1d(np.arange(self.usable.size), used)}
+        others = [spectra.stations[index] for index in np.setdiff1d(np.arange(len(spectra.stations)), stations)]
         return Provenance(
             frequency=self.frequency,
             wanted=self.wanted,
@@ -154,7 +160,7 @@ def _stack(stream: Stream, inventory: Inventory | None, settings: StackSettings)
     leak = 2 / plan.window_length  # Hz; half the main lobe of a Hann taper
     nyquist = min(channel.rate for channel in survey.channels) / 2
     plan = replace(plan, fmin=max(min(low, resolved) / margin - leak, 0), fmax=min(high * margin + leak, nyquist))
-    return stack_survey(survey, plan, settings), settings.changed(fmin=low, fmax=high)
+    return stack_survey(survey, plan, settings, every_pair=False), settings.changed(fmin=low, fmax=high)
 
 
 def _lowest_resolved(spectra: CrossSpectra) -> float:
@@ -186,9 +192,9 @@ def noise_field(data: Stream | CrossSpectra, inventory: Inventory | None, settin
         settings = _settings_for_existing(data, inventory, settings)
     else:
         spectra, settings = _stack(data, inventory, settings)
-    faults = find_faults(spectra, spectra.components[0])
+    faults = find_faults(spectra, spectra.components[0], progress=settings.progress)
     if settings.wave == "love" and {"ZZ", "TT"} <= set(spectra.components):
-        faults = find_faults(spectra, "TT") | faults
+        faults = find_faults(spectra, "TT", progress=settings.progress) | faults
     usable = np.array([index for index in range(len(spectra.stations)) if index not in faults], int)
     rejected = dict(spectra.rejected) | {spectra.stations[index].id: reason for index, reason in faults.items()}
     assert settings.fmin and settings.fmax

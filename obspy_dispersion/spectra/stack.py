@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.threads import in_threads
+from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.spectra.weighting import power_of
 
 CHUNK_VALUES = 2**17  # products of so many values stay in the processor's cache (by judgement)
@@ -106,15 +108,46 @@ class Stack:
             self.power[block][:, channels[:, None], partners] += other.power[source]
             self.count[block][channels[:, None], channels] += other.count[source]
 
-    def sums(self, first: Array, second: Array) -> PairSums:
-        """For pairs of channels in either order, as arrays of (block, frequency, pair)."""
-        cross = self.cross[:, :, pair_index(first, second, self.size)].astype(complex)
-        cross.imag *= np.where(first > second, -1, 1)
+    def pair_cross(self, first: Array, second: Array) -> Array:
+        """The sums of conj(X_first) X_second, as (block, frequency, pair)."""
+        cross = self.cross.take(pair_index(first, second, self.size), axis=2)
+        cross.imag[..., first > second] *= -1
+        return cross
+
+    def sums(self, first: Array, second: Array, bands: csr_array | None = None) -> PairSums:
+        """For pairs of channels in either order, as arrays of (block, frequency, pair).
+
+        With the weights `bands` (band, frequency), the sums over each band stand in place of the frequencies.
+        """
         count = self.count[:, first, second]
 
         def power(own: Array, partner: Array) -> Array:
             if self.shared:
-                return self.power[:, :, own, partner].astype(float)
-            return self.power[:, :, own, 0] * (count / np.maximum(self.count[:, own, own], 1))[:, None]
+                return _in_bands(self.power[:, :, own, partner], bands, float)
+            channels, place = np.unique(own, return_inverse=True)
+            whole = _in_bands(self.power[:, :, channels, 0], bands, float).take(place, axis=2)
+            return whole * (count / np.maximum(self.count[:, own, own], 1))[:, None]
 
+        cross = _in_bands(self.pair_cross(first, second), bands, complex)
         return PairSums(cross, power(first, second), power(second, first), count)
+
+    def coherence(self, first: Array, second: Array) -> Array:
+        """Of pairs of channels over all the time blocks, as (pair, frequency); 0 where they share no window."""
+
+        def power(own: Array, partner: Array) -> Array:
+            if self.shared:
+                return self.power[:, :, own, partner].sum(axis=0, dtype=float).T
+            share = self.count[:, own, partner] / np.maximum(self.count[:, own, own], 1)
+            channels, place = np.unique(own, return_inverse=True)
+            whole = self.power[:, :, channels, 0].transpose(2, 0, 1).astype(float, order="C")
+            return (share.T[:, None] @ whole[place])[:, 0]
+
+        cross = self.pair_cross(first, second).sum(axis=0).T
+        return cross * ratio(1, np.sqrt(power(first, second) * power(second, first)), 0)
+
+
+def _in_bands(values: Array, bands: csr_array | None, dtype: type) -> Array:
+    """`values` (block, frequency, pair) in double precision, and summed over the `bands` if there are any."""
+    if bands is None:
+        return values.astype(dtype)
+    return np.stack([(bands @ block.astype(dtype, order="C").view(float)).view(dtype) for block in values])

@@ -217,7 +217,7 @@ def test_a_day_that_this_machine_refuses_is_not_stored(network, monkeypatch):
     job = Memory(network[0]), network[1], START
     od.correlate_archive(*job, START + DAY, store="store", window_length=1200)
     with monkeypatch.context() as patch, pytest.warns(od.DispersionWarning, match="too little memory"):
-        patch.setattr("obspy_dispersion.spectra.engine.require_memory", refuse)
+        patch.setattr("obspy_dispersion.spectra.memory.require_memory", refuse)
         od.correlate_archive(*job, END, store="store")
     assert od.correlate_archive(*job, END, store="store").coverage["XX.S00"] == dict.fromkeys(DATES, 1)
 
