@@ -1,5 +1,7 @@
 """The ratio of horizontal to vertical motion in noise on layered ground."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
@@ -16,13 +18,14 @@ UNPOLARISED_SHARE = 0.015
 class HVRatio:
     """√((P_radial + P_transverse) / 2 P_vertical), with each power summed over wavenumber.
 
-    `smoothing` (centre, frequency) is applied to the amplitudes of H and V, as in a measurement.
+    `smoothing` (centre, frequency) is applied to the amplitudes of H and V, as in a measurement. `tilt` is added to the
+    usual one.
     """
 
-    def __init__(self, layers: Array, frequency: Array, smoothing: Array) -> None:
+    def __init__(self, layers: Array, frequency: Array, smoothing: Array, tilt: float = 0.0) -> None:
         slowest, fastest = velocity_range(layers[1])
         wavenumber = wavenumber_grid(2 * np.pi * frequency[0] / fastest, 2 * np.pi * frequency[-1] / slowest)
-        weight = wavenumber**DISTANT_TILT
+        weight = wavenumber ** (DISTANT_TILT + tilt)
         self._spectra = {motion: NoiseSpectrum(layers, frequency, wavenumber, motion, weight) for motion in MOTIONS}
         vertical, radial, transverse = (self._spectra[name].total for name in ("vertical", "radial", "transverse"))
         self._radial_share = radial / (radial + transverse)
@@ -34,7 +37,15 @@ class HVRatio:
 
     def by_layers(self) -> Array:
         """The derivatives of `log_ratio` by the logarithm of each entry of the layers, as (centre, 4, layer)."""
-        slopes = {motion: spectrum.total_by_layers() for motion, spectrum in self._spectra.items()}
+        return self._chain({motion: spectrum.total_by_layers() for motion, spectrum in self._spectra.items()})
+
+    def by_tilt(self) -> Array:
+        """As (centre, 1)."""
+        means = {motion: spectrum.power @ np.log(spectrum.wavenumber) for motion, spectrum in self._spectra.items()}
+        return self._chain({motion: mean[:, None, None] for motion, mean in means.items()})[:, 0]
+
+    def _chain(self, slopes: Mapping[str, Array]) -> Array:
+        """From the derivatives of the logarithm of each motion's power."""
         radial = self._radial_share[:, None, None]
         log_odds = radial * slopes["radial"] + (1 - radial) * slopes["transverse"] - slopes["vertical"]
         by_log_odds = self._vertical_share * (1 - self._vertical_share) / (np.array([[4], [2]]) * self._powers)

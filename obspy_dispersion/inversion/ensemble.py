@@ -150,7 +150,7 @@ def _central(problem: Problem, members: Sequence[Trial], best: Trial) -> Trial:
     tolerance[-1] *= VS30_TOLERANCE / CENTRAL_TOLERANCE
 
     def prior(points: Array) -> Array:
-        tilts = points[..., problem.space.low.size :]
+        tilts = problem.curve_tilts(points)
         offsets = (log_mean_vs(points) - median) / tolerance
         return np.concatenate([problem.prior_residuals(points), offsets, tilts / CENTRAL_TILT], axis=-1)
 

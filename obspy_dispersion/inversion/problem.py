@@ -93,7 +93,7 @@ def _thinned(curve: DispersionCurve) -> DispersionCurve:
 
 
 class Problem:
-    """A point holds the unknowns of `space`, and then the tilts of each effective curve."""
+    """A point holds the unknowns of `space`, and then the tilts of each effective curve and each H/V curve."""
 
     def __init__(self, target: Target, space: Space) -> None:
         self.target = target
@@ -113,6 +113,10 @@ class Problem:
     def ground(self, points: Array) -> Array:
         """The unknowns of the space alone."""
         return points[..., : self._cuts[0]]
+
+    def curve_tilts(self, points: Array) -> Array:
+        """Those of the dispersion curves."""
+        return points[..., self._cuts[0] : self._cuts[len(self.target.parts)]]
 
     def prior_residuals(self, points: Array) -> Array:
         tilts = points[..., self._cuts[0] :]

@@ -14,6 +14,7 @@ PEAK_BAND = (0.4, 1.7)  # of f0: both flanks. The trough near 2 f0 turns into a 
 PEAK_STEP = 0.1  # in ln f; the usual smoothing window is 0.12 wide, so closer points repeat the same data
 # The errors of the model of H/V, in ln ratio unless said. Together they are 1.6 times those on 12 simulated basins, as
 # real sources and damping vary more.
+PEAK_TILT_SCALE = 2.0  # of an array's, as the sources are farther and damping counts more (by judgement)
 SCALE_ERROR = 0.3  # of the whole curve, from the mix of horizontal and vertical forces
 HEIGHT_ERROR = 0.15  # of the peak's height, as a power of the curve; from the damping and the sources' distance
 SHIFT_ERROR = 0.05  # of its place, in ln f
@@ -34,8 +35,8 @@ class ModelledRatio:
         # A measurement's samples are even in f, and these are even in ln f.
         self._smoothing = konno_ohmachi(self._frequency, centres, constant) * self._frequency
 
-    def __call__(self, layers: Array) -> HVRatio:
-        return HVRatio(layers, self._frequency, self._smoothing)
+    def __call__(self, layers: Array, tilt: float = 0.0) -> HVRatio:
+        return HVRatio(layers, self._frequency, self._smoothing, tilt)
 
 
 def peak_points(curve: HVCurve) -> HVCurve:
@@ -72,7 +73,7 @@ def peak_covariance(peak: HVCurve) -> Array:
 class PeakPart:
     """One of `count` H/V curves of a site. They share the model's errors, so together they count as one."""
 
-    knots = 0
+    knots = 1
 
     def __init__(self, curve: HVCurve, count: int) -> None:
         peak = peak_points(curve)
@@ -81,7 +82,8 @@ class PeakPart:
         self._modelled = ModelledRatio(peak, peak.frequency, PEAK_STEP)
 
     def predict(self, models: Array, tilts: Array, thorough: bool) -> list[Reading]:
-        return [
-            Reading(ratio.log_ratio - self._observed, ratio.by_layers, lambda: np.empty((self._observed.size, 0)))
-            for ratio in map(self._modelled, models)
-        ]
+        return [self._reading(layers, tilt) for layers, (tilt,) in zip(models, tilts, strict=True)]
+
+    def _reading(self, layers: Array, tilt: float) -> Reading:
+        ratio = self._modelled(layers, PEAK_TILT_SCALE * tilt)
+        return Reading(ratio.log_ratio - self._observed, ratio.by_layers, lambda: PEAK_TILT_SCALE * ratio.by_tilt())
