@@ -8,6 +8,7 @@ import numpy as np
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs
+from obspy_dispersion.cli.options import add_shared, check_title
 from obspy_dispersion.core.checks import positive
 from obspy_dispersion.core.errors import FormatError, OptionError, warn
 from obspy_dispersion.core.public import options_of
@@ -54,7 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--plot", metavar="FILE", help="save the figure (.png, .pdf, .svg)")
     parser.add_argument("--report", metavar="FILE", help="save a self-contained HTML page")
-    parser.add_argument("--title", metavar="TEXT", help="of that page, such as the site's name")
+    add_shared(parser, "title")
 
 
 def _bounds(groups: list[list[str]]) -> dict[str, Any]:
@@ -97,8 +98,7 @@ def _read_surveys(files: list[str]) -> dict[str, od.CurveSet | od.HVCurve]:
 
 def run(arguments: Namespace) -> None:
     check_outputs([arguments.output, arguments.fundamental, arguments.plot, arguments.report], arguments.files)
-    if arguments.title and not arguments.report:
-        raise OptionError("--title names the page that --report writes. Add --report FILE")
+    check_title(arguments)
     whole = not arguments.output or arguments.output.lower().endswith(".json")
     if not whole:
         model_format(arguments.output, None)

@@ -6,7 +6,7 @@ import numpy as np
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs, read_event, read_stations, read_waveforms
-from obspy_dispersion.cli.options import add_shared
+from obspy_dispersion.cli.options import add_shared, check_title
 from obspy_dispersion.cli.replay import saved_run
 from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.checks import canonical
@@ -93,6 +93,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--format", metavar="F", help=f"of --output: {', '.join(FORMATS)}")
     parser.add_argument("--plot", metavar="FILE", help="save the summary figure (.png, .pdf, .svg)")
     parser.add_argument("--report", metavar="FILE", help="also invert, and save a self-contained HTML page")
+    add_shared(parser, "title")
 
 
 def run(arguments: Namespace) -> None:
@@ -100,6 +101,7 @@ def run(arguments: Namespace) -> None:
         [arguments.output, arguments.plot, arguments.report],
         [*arguments.files, *(arguments.inventory or ()), arguments.calibration, arguments.event, arguments.guide],
     )
+    check_title(arguments)
     if arguments.output:
         format_for(arguments.output, arguments.format)
     if arguments.plot:
@@ -130,7 +132,7 @@ def run(arguments: Namespace) -> None:
         curves.plot(arguments.plot)
     print(describe(curves))
     if arguments.report:
-        _report(arguments.report, curves, progress)
+        _report(arguments.report, curves, arguments.title, progress)
 
 
 def _offsets(word: str) -> list[float]:
@@ -146,7 +148,7 @@ def _offsets(word: str) -> list[float]:
     raise OptionError(f"--offsets takes metres, or FIRST:LAST:STEP with a whole number of steps; not {word!r}")
 
 
-def _report(path: str, curves: od.CurveSet, progress: bool) -> None:
+def _report(path: str, curves: od.CurveSet, title: str | None, progress: bool) -> None:
     """Invert the curves and write the report. If they cannot be inverted, the report says why."""
     remark = ""
     try:
@@ -154,5 +156,5 @@ def _report(path: str, curves: od.CurveSet, progress: bool) -> None:
     except od.DispersionError as error:
         inversion = None
         remark = f"There is no profile: {error}."
-    write_report(path, curves, inversion, remark)
+    write_report(path, curves, inversion, remark, title)
     print(f"\n{remark or inversion}")

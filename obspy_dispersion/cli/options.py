@@ -1,7 +1,9 @@
 """The flags that several commands share, so that each has one spelling and one meaning."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from typing import Any
+
+from obspy_dispersion.core.errors import OptionError
 
 SHARED: dict[str, dict[str, Any]] = {
     "fmin": {"type": float, "metavar": "F", "help": "lowest frequency, Hz"},
@@ -12,6 +14,7 @@ SHARED: dict[str, dict[str, Any]] = {
     "block-length": {"type": float, "metavar": "S", "help": "seconds in each time block of the errors' jackknife"},
     "channel": {"metavar": "CODES", "help": "in order of preference (default: BH?,HH?,...)"},
     "vertical": {"metavar": "CODE", "help": "the vertical channel, such as DP2 or 2; it overrides the metadata"},
+    "title": {"metavar": "TEXT", "help": "of the page that --report writes, such as the site's name"},
     "inventory": {
         "nargs": "+",
         "action": "extend",
@@ -24,3 +27,8 @@ SHARED: dict[str, dict[str, Any]] = {
 def add_shared(parser: ArgumentParser, *names: str, **changes: Any) -> None:
     for name in names:
         parser.add_argument(f"--{name}", **SHARED[name] | changes)
+
+
+def check_title(arguments: Namespace) -> None:
+    if arguments.title and not arguments.report:
+        raise OptionError("--title names the page that --report writes. Add --report FILE")

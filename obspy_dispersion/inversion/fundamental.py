@@ -7,7 +7,7 @@ import numpy as np
 
 from obspy_dispersion.ground.modes import forward
 from obspy_dispersion.inversion.predict import predicted_velocity
-from obspy_dispersion.inversion.target import UNKNOWN_ERROR
+from obspy_dispersion.inversion.target import MODEL_ERROR, UNKNOWN_ERROR
 from obspy_dispersion.results.curve import DispersionCurve, fits_of, with_note
 from obspy_dispersion.results.flags import Flag, flag_where
 from obspy_dispersion.results.model import VelocityModel
@@ -23,7 +23,8 @@ def fundamental_points(
     """The curve as a modal one, with the points flagged that are not its mode."""
     if not curve.effective:
         return curve
-    sigma = np.where(np.isnan(curve.sigma), UNKNOWN_ERROR * curve.velocity, curve.sigma)
+    own = np.where(np.isnan(curve.sigma), UNKNOWN_ERROR * curve.velocity, curve.sigma)
+    sigma = np.maximum(own, MODEL_ERROR * curve.velocity)  # the ensemble scatters by so much, however exact the point
     central, *members = (forward(each, curve.frequency, wave=curve.wave).velocity for each in (model, *ensemble))
     blend = predicted_velocity(model, curve) if fits_of(curve) else central
     unmoved = np.abs(blend - central) <= BLEND_SIGMAS * sigma

@@ -113,10 +113,11 @@ def _predicted_hv(model: VelocityModel, observed: HVCurve) -> HVCurve:
     """Its f0 is the clear peak that is nearest to the observed one, or else the highest."""
     frequency = observed.frequency
     layers = land_layers(model, "rayleigh")
-    log_ratio = ModelledRatio(observed, frequency, PREDICTED_STEP)(layers).log_ratio if len(observed) else frequency
+    log_ratio = ModelledRatio(observed, frequency, PREDICTED_STEP)(layers).log_ratio
     f0 = amplitude = np.nan
-    peaks = np.flatnonzero(local_maxima(log_ratio) & (log_ratio > np.log(LEAST_CLEAR_PEAK))) if len(observed) else []
-    if len(peaks):
+    # A curve that is highest at an end of the band has its peak outside.
+    peaks = 1 + np.flatnonzero((local_maxima(log_ratio) & (log_ratio > np.log(LEAST_CLEAR_PEAK)))[1:-1])
+    if peaks.size:
         apart = np.abs(np.log(frequency[peaks] / observed.f0))
         peak = peaks[np.argmax(log_ratio[peaks]) if np.isnan(observed.f0) else np.argmin(apart)]
         place = refine_peak(log_ratio[None], np.array([peak]))[0]

@@ -5,13 +5,12 @@ import numpy as np
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ground.hv_ratio import UNPOLARISED_SHARE, HVRatio
 from obspy_dispersion.inversion.likelihood import inverse_root
+from obspy_dispersion.inversion.peak_points import PEAK_STEP, peak_points
 from obspy_dispersion.inversion.reading import Reading
 from obspy_dispersion.numerics.smoothing import konno_ohmachi, lobe_reach
 from obspy_dispersion.results.hv_curve import HVCurve
 
 USUAL_SMOOTHING = 40.0  # Geopsy's constant, for a curve that does not give its own
-PEAK_BAND = (0.4, 1.7)  # of f0: both flanks. The trough near 2 f0 turns into a peak on ground that damps more
-PEAK_STEP = 0.1  # in ln f; the usual smoothing window is 0.12 wide, so closer points repeat the same data
 # The errors of the model of H/V, in ln ratio unless said. Together they are 1.6 times those on 12 simulated basins, as
 # real sources and damping vary more.
 SCALE_ERROR = 0.3  # of the whole curve, from the mix of horizontal and vertical forces
@@ -26,7 +25,8 @@ class ModelledRatio:
     """H/V at the `centres`, smoothed as `observed` was. The model is computed at steps of `step` in ln f."""
 
     def __init__(self, observed: HVCurve, centres: Array, step: float) -> None:
-        constant = observed.settings.get("smoothing") or USUAL_SMOOTHING
+        stated = observed.settings.get("smoothing")
+        constant = stated if isinstance(stated, int | float) and stated > 0 else USUAL_SMOOTHING
         reach = np.log(lobe_reach(constant))
         constant *= min(reach / step, 1)  # a window that is narrower than a step would miss the samples
         margin = step * np.ceil(min(reach, 1) / step - 0.01)
@@ -36,21 +36,6 @@ class ModelledRatio:
 
     def __call__(self, layers: Array) -> HVRatio:
         return HVRatio(layers, self._frequency, self._smoothing)
-
-
-def peak_points(curve: HVCurve) -> HVCurve:
-    """Its valid part around f0, on steps that are nearly independent."""
-    first, last = np.round(np.log(PEAK_BAND) / PEAK_STEP)
-    frequency = curve.f0 * np.exp(PEAK_STEP * np.arange(first, last + 1))
-
-    def resampled(values: Array) -> Array:
-        values = np.where(curve.valid, values, np.nan)
-        return np.interp(np.log(frequency), np.log(curve.frequency), values, left=np.nan, right=np.nan)
-
-    ratio, sigma = resampled(curve.ratio), resampled(curve.sigma)
-    kept = ratio > 0
-    columns = {"frequency": frequency[kept], "ratio": ratio[kept], "sigma": sigma[kept]}
-    return HVCurve(**columns, f0=curve.f0, f0_sigma=curve.f0_sigma, settings=curve.settings)
 
 
 def peak_covariance(peak: HVCurve) -> Array:

@@ -30,7 +30,7 @@ class Survey:
         reach: float = np.inf,
     ) -> None:
         frequency = curve.frequency
-        shares = np.array([fit.weight[fit.rows_at(frequency)] for fit in curve.fits])
+        shares = np.array([fit.share_at(frequency) for fit in curve.fits])
         shares *= shares >= np.minimum(least_share, shares.max(axis=0))
         shares = ratio(shares, shares.sum(axis=0), 0)
         self._log_omega = np.where(shares.any(axis=0), np.log(2 * np.pi * frequency), np.nan)

@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.inversion.peak_points import why_unused
 from obspy_dispersion.results.curve import DispersionCurve, fits_of
 from obspy_dispersion.results.curveset import CurveSet, independent
 from obspy_dispersion.results.flags import Flag, commonest_flags, flag_where
@@ -19,7 +21,6 @@ MODEL_ERROR = 0.01  # relative; real ground is not flat, elastic and isotropic t
 UNKNOWN_ERROR = 0.02  # relative, for a point with no sigma (by judgement)
 DEEPEST_SITE_AVERAGE = 300.0  # m; waves that average over more say nothing of Vs30 (by judgement)
 SEDIMENT_EXPONENT = 0.25  # α of Vs ∝ z^α, for grains under their own weight
-LEAST_PEAK_POINTS = 5  # valid ones within a factor of two of f0; fewer show no shape (by judgement)
 MOST_POINTS = 120  # of one wave, kind and mode; more are averaged in bins (by judgement)
 
 Measured = DispersionCurve | HVCurve
@@ -144,14 +145,24 @@ def _points(curves: list[DispersionCurve]) -> DispersionCurve:
     )
 
 
-def _without_unbounded_errors(curve: DispersionCurve) -> DispersionCurve:
-    return replace(curve, flags=curve.flags | flag_where(curve.valid & np.isinf(curve.sigma), Flag.UNCERTAIN))
+def _without_unusable(curve: DispersionCurve) -> DispersionCurve:
+    """Points with an unbounded error are flagged, and those that no fit of the curve could predict."""
+    flags = curve.flags | flag_where(curve.valid & np.isinf(curve.sigma), Flag.UNCERTAIN)
+    if curve.effective and curve.fits and len(curve):
+        fitted = np.any([fit.share_at(curve.frequency) > 0 for fit in curve.fits], axis=0)
+        flags |= flag_where(curve.valid & ~fitted, Flag.NO_MEASUREMENT)
+    return replace(curve, flags=flags)
 
 
-def _has_peak(curve: HVCurve) -> bool:
-    """Valid points span the peak. A curve of the user's own may have an f0 outside them."""
-    near = curve.frequency[curve.valid & (np.abs(np.log2(curve.frequency / curve.f0)) <= 1)]
-    return near.size >= LEAST_PEAK_POINTS and 1.2 * near[0] < curve.f0 < near[-1] / 1.2
+def _surveys(items: list[DispersionCurve | CurveSet]) -> list[CurveSet]:
+    """Each set is a survey of its own, and counts once. Curves that are in no set may be the members of one."""
+    surveys: list[CurveSet] = []
+    for are_sets, run in groupby(items, lambda item: isinstance(item, CurveSet)):
+        members: list[Any] = list(run)
+        for survey in members if are_sets else [CurveSet(members)]:
+            if survey not in surveys:
+                surveys.append(survey)
+    return [CurveSet(map(_without_unusable, survey)) for survey in surveys]
 
 
 def make_target(curves: Measured | Iterable[Measured | CurveSet]) -> Target:
@@ -165,20 +176,20 @@ def make_target(curves: Measured | Iterable[Measured | CurveSet]) -> Target:
             "H/V alone cannot tell deep, stiff soil from shallow, soft soil. "
             "Give it with a dispersion curve of the same site, as in invert([curves, hv])"
         )
-    given = CurveSet(curve for item in items for curve in (item if isinstance(item, CurveSet) else [item]))
-    given = CurveSet(map(_without_unbounded_errors, given))
+    surveys = _surveys(items)
     groups: dict[Any, list[DispersionCurve]] = {}
-    for number, curve in enumerate(independent(given)):
+    for number, curve in enumerate(curve for survey in surveys for curve in independent(survey)):
         if curve.valid.any():
             groups.setdefault(number if fits_of(curve) else (curve.wave, curve.kind, curve.mode), []).append(curve)
     used = list(groups.values())
     parts = tuple(map(_points, used))
     if (count := sum(np.unique(part.frequency).size for part in parts)) < LEAST_INVERTED_POINTS:
-        flags = commonest_flags(np.concatenate([np.zeros(1, int), *(curve.flags for curve in given)]))
+        given = (curve.flags for survey in surveys for curve in survey)
+        flags = commonest_flags(np.concatenate([np.zeros(1, int), *given]))
         raise DispersionError(
             f"too few valid points to invert: {count}, and at least {LEAST_INVERTED_POINTS} are needed."
             + (f" The rest are flagged, mostly {' and '.join(flags)}" if flags else "")
         )
-    peaks = tuple(filter(_has_peak, ratios))
-    unused = ("An H/V curve has no clear peak, and is not used.",) * (len(peaks) < len(ratios))
+    peaks = tuple(curve for curve in ratios if not why_unused(curve))
+    unused = tuple(dict.fromkeys(filter(None, map(why_unused, ratios))))
     return Target(CurveSet(curve for group in used for curve in group), parts, peaks, unused)

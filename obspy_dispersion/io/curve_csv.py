@@ -25,7 +25,7 @@ from obspy_dispersion.results.sensor import Sensor
 CSV_VERSION = 2  # of the file's layout; a later one is refused. Version 1 has no column `effective`
 CURVE_HEADER = (
     *("curve", "method", "wave", "kind", "mode", "frequency_hz", "velocity_m_s", "sigma_m_s", "valid", "flags"),
-    *("back_azimuth_deg", "stations", "format_version", "effective"),
+    *("back_azimuth_deg", "stations", "format_version", "effective", "shot_sources"),
 )
 CURVE_COLUMNS = {
     "frequency": ("frequency", "freq", "f", "frequencies", "frequenz", "fréquence", "frecuencia", "周波数"),
@@ -47,8 +47,10 @@ CURVE_COLUMNS = {
     "back_azimuth": ("backazimuth", "baz"),
     **{role: (role,) for role in ("curve", "method", "wave", "kind", "mode", "valid", "flags", "stations")},
     "effective": ("effective",),
+    "sources": ("shotsources",),
     "version": ("formatversion",),
 }
+SOURCE_SEPARATOR = " | "
 SPEEDS = {"": 1.0, "m/s": 1.0, "km/s": 1e3, "ft/s": 0.3048}
 # 0.07 s/m is 14 m/s, slower than any ground, and 0.07 s/km is 14 km/s, faster than any. So a larger number is in s/km.
 LARGEST_SLOWNESS_IN_METRES = 0.07
@@ -71,12 +73,27 @@ def to_csv(curves: Sequence[DispersionCurve]) -> bytes:
     for number, curve in enumerate(curves):
         direction = np.full(len(curve), np.nan) if curve.back_azimuth is None else curve.back_azimuth
         stations = " ".join(sensor.id for sensor in curve.stations)
+        sources = _sources_text(curve)
         for index, flags in enumerate(curve.flags):
             values = (float(column[index]) for column in (curve.frequency, curve.velocity, curve.sigma))
             label = (number, curve.method, curve.wave, curve.kind, curve.mode)
             rest = (float(direction[index]), stations if index == 0 else "", CSV_VERSION, int(curve.effective))
-            rows.append((*label, *values, int(flags == 0), " ".join(flag_names(flags)), *rest))
+            validity = (int(flags == 0), " ".join(flag_names(flags)))
+            rows.append((*label, *values, *validity, *rest, sources if index == 0 else ""))
     return csv_bytes(CURVE_HEADER, rows)
+
+
+def _sources_text(curve: DispersionCurve) -> str:
+    """The sources of a curve of several, or the one whose own curve it is: so that no blow counts twice."""
+    names = curve.settings.get("sources", ())
+    return SOURCE_SEPARATOR.join(map(str, names)) if len(names) > 1 else str(curve.settings.get("of_source", ""))
+
+
+def _sources_settings(text: str) -> dict[str, Any]:
+    names = text.split(SOURCE_SEPARATOR)
+    if len(names) > 1:
+        return {"sources": names}
+    return {"of_source": text} if text else {}
 
 
 def _is_header(columns: Mapping[str, Column]) -> bool:
@@ -173,6 +190,7 @@ def _curve(table: Table, rows: list[Row]) -> DispersionCurve:
             effective=_is_effective(table, rows[0]),
             stations=tuple(map(Sensor, max((table.text(row, "stations") for row in rows), key=len).split())),
             back_azimuth=direction if np.isfinite(direction).any() else None,
+            settings=_sources_settings(max((table.text(row, "sources") for row in rows), key=len)),
         )
     except DispersionError as error:
         raise error if isinstance(error, FormatError) else table.error(rows[0], str(error)) from None

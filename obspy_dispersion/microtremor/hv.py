@@ -140,8 +140,9 @@ def _analysis(survey: Survey, settings: HVSettings) -> HVAnalysis:
     low = low or FEWEST_CYCLES / length
     top = max(high, min(highest, max(HV_BAND[1], 2 * high)))
     if low > high or top * length < 2 * LEAST_WINDOW_CYCLES:
+        band = f"from {low:.3g} to {high:.3g} Hz" if low < high else f"below {high:.3g} Hz"
         raise DispersionError(
-            f"windows of {length:g} s, in {seconds:.4g} s of record, resolve nothing from {low:.3g} to {high:.3g} Hz. "
+            f"windows of {length:g} s, in {seconds:.4g} s of record, resolve nothing {band}. "
             "Widen the band, or use a longer record and longer windows"
         )
     nyquist = min(channel.rate for channel in survey.channels) / 2

@@ -147,10 +147,15 @@ def _without_sources(curves: Iterable[DispersionCurve]) -> list[DispersionCurve]
 
     def is_part(curve: DispersionCurve, whole: DispersionCurve) -> bool:
         named = curve.settings.get("of_source") in whole.settings.get("sources", ()) and curve.wave == whole.wave
-        times: list[Any] = [whole.starttime, curve.starttime, curve.endtime, whole.endtime]
-        return named and len(whole.settings["sources"]) > 1 and (None in times or times == sorted(times))
+        return named and len(whole.settings["sources"]) > 1 and _same_time(curve, whole)
 
     return [curve for curve in curves if not any(is_part(curve, whole) for whole in curves)]
+
+
+def _same_time(first: DispersionCurve, second: DispersionCurve) -> bool:
+    """Their records overlap, for all that they say."""
+    times: list[Any] = [first.starttime, second.starttime, first.endtime, second.endtime]
+    return None in times or max(times[:2]) <= min(times[2:])
 
 
 def independent(curves: Iterable[DispersionCurve]) -> CurveSet:
@@ -164,6 +169,6 @@ def independent(curves: Iterable[DispersionCurve]) -> CurveSet:
             lead = leads[measurement] = curve
         summarises = (lead.method in SUMMARY_METHODS or lead.kind == "group") and lead.valid.any()
         among = set(curve.stations) <= {*lead.stations, *lead.left_out} or lead.method == "average"
-        if not (summarises and among and curve.method != lead.method):
+        if not (summarises and among and curve.method != lead.method and _same_time(curve, lead)):
             kept.append(curve)
     return CurveSet(kept)

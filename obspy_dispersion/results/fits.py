@@ -35,6 +35,9 @@ class ArrayFit(Frozen):
         """The index of the nearest of its own frequencies."""
         return nearest(self.frequency, frequency)
 
+    def share_at(self, frequency: Array) -> Array:
+        return self.weight[self.rows_at(frequency)]
+
     def weighted(self, frequency: Array, share: Array) -> Self:
         """As part of a mean in which its curve has this `share` at each `frequency`."""
         return replace(self, weight=self.weight * share[nearest(frequency, self.frequency)])
@@ -96,6 +99,16 @@ class SpreadFit(ArrayFit):
     def _shapes(self) -> dict[str, tuple[int, ...]]:
         traces = np.size(self.offset)
         return super()._shapes() | {"offset": (traces,), "trace_weight": (np.size(self.frequency), traces)}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not np.all(self.offset > 0) or not 0 < np.ptp(self.offset) < np.inf:
+            raise DispersionError("the offsets of a shot's fit must be positive distances, and not all alike")
+
+    def share_at(self, frequency: Array) -> Array:
+        """Nothing where under two traces have weight, as the image then has no peak."""
+        has_peak = np.count_nonzero(self.trace_weight > 0, axis=1) > 1
+        return super().share_at(frequency) * has_peak[self.rows_at(frequency)]
 
 
 def pair_geometry(xy: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from obspy_dispersion.ingest.shot_geometry import GEOMETRY_REMEDY
 from obspy_dispersion.numerics.grids import spread_evenly
 from obspy_dispersion.numerics.robust import MAD_TO_SIGMA, ratio, runs
 from obspy_dispersion.numerics.scales import FASTEST, SLOWEST
-from obspy_dispersion.shots.gather import Gather
+from obspy_dispersion.shots.gather import SHORT_TRACE, Gather
 from obspy_dispersion.shots.ridge import RIDGE_SLOPES
 from obspy_dispersion.shots.spectra import ShotSpectra
 
@@ -23,6 +23,8 @@ CLEAR_STEP = 0.5  # the agreement between neighbours at a frequency that can tes
 LEAST_STEP_FREQUENCIES = 6  # half an octave (by judgement)
 # Of the usual agreement between neighbours. Less is no relation, and less than its negative a reversal (by judgement).
 RELATED_STEP = 0.35
+LEAST_POLARITY_WEIGHT = 0.25  # noise alone has a mean weight of 0.15, and no polarity (by judgement)
+NO_WAVES = "dead or noisy: it does not share its neighbours' waves"
 
 
 def check_moveout(gather: Gather, time: Array) -> tuple[str, ...]:
@@ -97,12 +99,16 @@ def faulty_traces(gather: Gather, spectra: ShotSpectra) -> dict[int, str]:
         linked = np.abs(agreement(rows[:-apart], rows[apart:])) > (least if apart == 1 else 1.5 * least)
         related[:-apart] |= linked
         related[apart:] |= linked
-    faults = dict.fromkeys(rows[~related].tolist(), "dead or noisy: it does not share its neighbours' waves")
+    faults = dict.fromkeys(rows[~related].tolist(), NO_WAVES)
     kept = rows[related]
     if kept.size > 1:
         flipped = np.append(False, np.cumsum(agreement(kept[:-1], kept[1:]) < -least) % 2 == 1)
         reversed_rows = kept[flipped if 2 * flipped.sum() <= kept.size else ~flipped]
-        faults |= dict.fromkeys(reversed_rows.tolist(), "its polarity is reversed")
+        for row in reversed_rows.tolist():
+            faults[row] = "its polarity is reversed" if trust[row] > LEAST_POLARITY_WEIGHT else NO_WAVES
+    for row in faults:
+        if trust[row] <= LEAST_POLARITY_WEIGHT and gather.length[row] < SHORT_TRACE * gather.length.max():
+            faults[row] = "it ends before the waves have passed"
     return faults
 
 

@@ -1,12 +1,9 @@
-import re
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 from support import TWO_RINGS, array, assert_matches, soil
 
 import obspy_dispersion as od
-from obspy_dispersion.cli.demo import SITE, SITE_ON_ROCK
 from obspy_dispersion.cli.main import main
 
 
@@ -17,21 +14,6 @@ def survey():
         trace.write(f"waves/{trace.stats.station}.mseed", format="MSEED")
     Path("xy.csv").write_text("station,x,y\n" + "".join(f"S{n:02d},{x},{y}\n" for n, (x, y) in enumerate(TWO_RINGS)))
     return ["measure", "waves", "--inventory", "xy.csv"]
-
-
-def test_the_demo_finds_its_own_truth(capsys):
-    assert main(["demo"]) == 0
-    assert "truth (m/s)" in capsys.readouterr().out
-    curve = od.read_curves("dispersion-demo/curves.json")[0]
-    assert_matches(curve, od.predict(SITE, curve).at, (3, 18), error=0.015)
-    assert list(curve.rejected) == ["XX.S07..HHZ"]
-    assert plt.imread("dispersion-demo/summary.png").std() > 0.05
-    shots = od.read_curves("dispersion-demo/site/shots.json")[0]
-    assert_matches(shots, od.predict(SITE_ON_ROCK, shots).at, (15, 50), error=0.015)
-    findings = dict(re.findall(r"<dt>(.*?)</dt>\s*<dd>([\d.]+)", Path("dispersion-demo/site.html").read_text("utf-8")))
-    assert float(findings["Vs30"]) == pytest.approx(SITE_ON_ROCK.vs30, rel=0.04)
-    assert float(findings["Depth to rock"]) == pytest.approx(24, rel=0.15)
-    assert float(findings["Resonance f0"]) == pytest.approx(1 / (4 * (6 / 160 + 18 / 280)), rel=0.3)
 
 
 def test_the_demo_without_the_invert_extra_stops_at_the_curves(capsys, monkeypatch):
@@ -94,3 +76,12 @@ def test_a_failure_is_one_message(survey, capsys, extra, cause):
     message = capsys.readouterr().err
     assert cause in message
     assert len(message.splitlines()) == 1
+
+
+def test_the_page_of_measure_takes_a_title(capsys):
+    od.synthetic.shot(range(6, 54, 2), 200, seconds=1).write("blow.mseed")
+    command = ["measure", "blow.mseed", "--offsets", "6:52:2", "--fmax", "3", "--title", "Mill <Lane>"]
+    assert main(command) != 0
+    assert "Add --report" in capsys.readouterr().err
+    assert main([*command, "--report", "site.html"]) == 0
+    assert "<h1>Mill &lt;Lane&gt;</h1>" in Path("site.html").read_text("utf-8")

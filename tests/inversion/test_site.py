@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import obspy
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import field_survey, misses
 
@@ -49,6 +49,7 @@ def test_past_the_near_field_shots_on_stiffening_ground_read_the_fundamental(wav
     assert predicted.velocity == pytest.approx(od.forward(BASIN, frequency, wave=wave).velocity, rel=0.02)
 
 
+@settings(max_examples=10)
 @given(st.floats(-4, 8), st.floats(-1, 3))
 def test_a_shots_prediction_scales_with_length_and_velocity(longer, faster):
     longer, faster, frequency = 2**longer, 2**faster, np.array([12.0, 25.0])

@@ -203,7 +203,9 @@ def test_curves_survive_their_files(both_ends):
     curves.write("shots.csv")
     assert od.read_curves("shots.json") == curves
     assert len(independent(od.read_curves("shots.json"))) == 1
-    table = od.read_curves("shots.csv")[0]
+    (table,) = independent(od.read_curves("shots.csv"))
+    curves[1:].write("sources.csv")
+    assert len(independent(od.read_curves("sources.csv"))) == 2
     assert table.effective
     assert np.array_equal(table.flags, curves[0].flags)
     assert table.velocity == pytest.approx(curves[0].velocity)
@@ -253,3 +255,11 @@ def test_another_programs_gather_steps_to_an_overtone_and_back(data):
     for frequency in (6.5, 25):
         assert curve.at(frequency) == pytest.approx(od.forward(model, [frequency]).velocity[0], rel=0.04)
     assert curve.at(12) > 1.3 * od.forward(model, [12]).velocity[0]
+
+
+def test_traces_that_end_before_the_waves_are_not_called_reversed():
+    stream = blow()
+    for trace in stream[12:]:
+        trace.data = trace.data[:60]
+    curve = od.masw(stream)
+    assert set(curve.rejected.values()) == {"it ends before the waves have passed"}
