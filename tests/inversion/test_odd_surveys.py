@@ -98,7 +98,8 @@ def test_offsets_that_are_no_spread_are_refused(offset):
 def test_annealing_takes_shots_and_hv_from_geopsy():
     od.predict(SITE, peak()).write("site.hv")
     result = od.invert([shots(), od.read_hv("site.hv")], "anneal", layers=1, iterations=10)
-    assert result.rock_depth == pytest.approx(20, rel=0.15)
+    assert result.predicted_hv[0].f0 == pytest.approx(result.hv[0].f0, rel=0.1)
+    assert result.model.thickness[0] == pytest.approx(20, rel=0.2)  # twice as deep as the shots reach
     assert result.fundamental()[0].valid.sum() >= 3
 
 

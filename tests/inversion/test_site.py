@@ -39,7 +39,7 @@ def hv_of(model):
 
 @cache
 def joint():
-    return od.invert([SHALLOW, hv_of(BASIN)])
+    return od.invert([SHALLOW, hv_of(BASIN)], layers=4)
 
 
 @pytest.mark.parametrize("wave", ["rayleigh", "love"])
@@ -92,7 +92,7 @@ def test_hv_finds_rock_that_the_curve_does_not_reach():
     assert joint().rock_depth == pytest.approx(80, rel=0.2)
     assert f"Rock (Vs over 800 m/s) at {joint().rock_depth:.0f} m" in repr(joint())
     assert not joint().notes
-    alone = od.invert(SHALLOW)
+    alone = od.invert(SHALLOW, layers=4)
     assert alone.rock_depth == alone.rock_depth_interval[1] == np.inf
     assert "is not reached" in repr(alone)
 
