@@ -25,8 +25,9 @@ def cores() -> int:
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Map over all cores. It pays for NumPy and SciPy work, which releases the interpreter lock."""
-    threads = cores()
-    if threads == 1:
+    items = list(items)
+    threads = min(cores(), len(items))
+    if threads <= 1:
         return [function(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))

@@ -18,7 +18,7 @@ from obspy_dispersion.io.document import dump, encode, expect, expect_all, load,
 from obspy_dispersion.io.files import PathName, atomic, name_of, parsing, read_start
 from obspy_dispersion.results.sensor import Sensor
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra, stacks_of
-from obspy_dispersion.spectra.memory import usable_memory
+from obspy_dispersion.spectra.memory import every_pair_of, usable_memory
 from obspy_dispersion.spectra.stack import Stack
 from obspy_dispersion.spectra.stacks import GROUPS, Stacks
 
@@ -44,7 +44,8 @@ def write_cross_spectra(spectra: CrossSpectra, path: PathName) -> None:
     described = only(contents_of(spectra), DESCRIBED) | only(contents_of(stacks), STACKS_DESCRIBED)
     header = encode(described | {"groups": list(stacks.groups)})
     arrays: dict[str, Any] = {"frequency": spectra.frequency} | only(contents_of(stacks), STACKS_ARRAYS)
-    arrays |= {f"{group}_{part}": getattr(stack, part) for group, stack in stacks.groups.items() for part in PARTS}
+    groups = {group: every_pair_of(stack) for group, stack in stacks.groups.items()}
+    arrays |= {f"{group}_{part}": getattr(stack, part) for group, stack in groups.items() for part in PARTS}
     with atomic(path) as file:
         np.savez(file, header=np.frombuffer(dump("cross-spectra", SPECTRA_VERSION, header), np.uint8), **arrays)
 

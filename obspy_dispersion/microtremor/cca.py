@@ -213,7 +213,7 @@ def cca_kr(model: RingModel, coherence: Array, share: Array | float, formula: st
     """
     observed = _first_order_share(*azimuthal_powers(model, coherence, share))
     if formula == "exact":
-        return kr_on_first_branch(observed, _first_order_share(model.theory(model.g00), model.theory(model.g11)))
+        return kr_on_first_branch(observed, _first_order_share(model.theory.g00, model.theory.g11))
     s = np.maximum(1 / np.maximum(observed, 1e-9) - 1, 0)
     return cho_approximation(s) if formula == "cho" else yokoi_approximation(s)
 

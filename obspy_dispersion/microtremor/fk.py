@@ -14,9 +14,10 @@ from obspy_dispersion.core.checks import OneOf
 from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.core.public import public
 from obspy_dispersion.core.settings import option
+from obspy_dispersion.core.threads import in_threads
 from obspy_dispersion.microtremor.pairs import Pairs, hermitian, overlapping, pairs_of, require_vertical
 from obspy_dispersion.microtremor.wavenumbers import allowed_wavenumbers, finish_array, follow_ridge
-from obspy_dispersion.numerics.beam import array_limits, beam_matrix, beam_power, steering
+from obspy_dispersion.numerics.beam import array_limits, beam_matrix, beam_power, opposite_beams, steering
 from obspy_dispersion.numerics.geometry import thinness
 from obspy_dispersion.numerics.jackknife import jackknife_error
 from obspy_dispersion.numerics.robust import ratio
@@ -44,6 +45,7 @@ LEAST_BEAM_SIGNIFICANCE = 6.0  # standard deviations of unrelated noise, as thou
 ONE_WAVE = 0.7
 STRONG_DIRECTION = 0.7  # of the peak's power (by judgement)
 MOST_BEAM_SENSORS = 64  # the central ones; the cost grows with their square (by judgement)
+BEAM_VALUES_AT_ONCE = 2**14  # of matrices, for each replicate: they then stay in the processor's cache (by judgement)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -234,13 +236,19 @@ def _beam_sensors(field: NoiseField) -> tuple[Array, Pairs]:
 
 def fk_spectrum(coherence: Array, xy: Array, wavenumber: Array, allowed: Array, capon: bool) -> Array:
     """P = 1 / sᴴC⁻¹s, or sᴴCs, as (frequency, wavenumber, direction); zero where it is not `allowed`."""
-    vectors = steering(xy, wavenumber[:, None], AZIMUTHS)
-    beams = np.zeros((len(coherence), *vectors.shape[:2]), np.float32)
-    for row, matrix in enumerate(beam_matrix(coherence, capon)):
-        if (inside := np.flatnonzero(allowed[row])).size:
-            part = slice(inside[0], inside[-1] + 1)
-            power = beam_power(matrix, vectors[part].reshape(-1, len(matrix)), capon)
-            beams[row, part] = power.reshape(inside.size, -1)
+    vectors = steering(xy, wavenumber[:, None], AZIMUTHS[: AZIMUTHS.size // 2])
+    parts = vectors.real.copy(), vectors.imag.copy()
+    matrices = beam_matrix(coherence, capon)
+    beams = np.zeros((len(coherence), wavenumber.size, AZIMUTHS.size), np.float32)
+
+    def fill(row: int) -> None:
+        inside = np.flatnonzero(allowed[row])
+        span = slice(inside[0], inside[-1] + 1)
+        real, imaginary = (part[span].reshape(-1, len(xy)) for part in parts)
+        power = opposite_beams(matrices[row], real, imaginary, capon)
+        beams[row, span] = np.hstack([half.reshape(inside.size, -1) for half in power])
+
+    in_threads(fill, np.flatnonzero(allowed.any(axis=1)))
     return beams
 
 
@@ -256,7 +264,16 @@ def _weighted_by_coherence(image: Array, coherence: Coherence) -> Array:
 
 
 def _refined_peak(coherence: Array, xy: Array, log_k: Array, azimuth: Array, capon: bool) -> tuple[Array, Array]:
-    """Each replicate's peak near the grid's, on finer and finer grids."""
+    """Each replicate's peak near the grid's, as (replicate, frequency)."""
+    size = max(1, BEAM_VALUES_AT_ONCE // len(xy) ** 2)
+    batches = [slice(begin, begin + size) for begin in range(0, log_k.size, size)]
+    peaks = in_threads(lambda rows: _zoom(coherence[:, rows], xy, log_k[rows], azimuth[rows], capon), batches)
+    log_k, azimuth = np.concatenate(peaks, axis=2)
+    return log_k, azimuth
+
+
+def _zoom(coherence: Array, xy: Array, log_k: Array, azimuth: Array, capon: bool) -> tuple[Array, Array]:
+    """Follow each peak on finer and finer grids."""
     matrices = beam_matrix(coherence, capon)
     log_k, azimuth = (np.broadcast_to(values, coherence.shape[:2]) for values in (log_k, azimuth))
     outward, sideways = (grid.ravel() for grid in np.meshgrid(np.arange(-2, 3), np.arange(-2, 3)))

@@ -15,7 +15,7 @@ from obspy_dispersion.microtremor.continuity import merge_on_one_curve
 from obspy_dispersion.microtremor.pairs import Pairs, overlapping, pairs_of, require_vertical
 from obspy_dispersion.microtremor.ring_model import RingModel
 from obspy_dispersion.microtremor.ring_noise import Inverse, share_from_floor
-from obspy_dispersion.microtremor.rings import Ring, find_rings
+from obspy_dispersion.microtremor.rings import Ring, find_centreless_rings, find_rings
 from obspy_dispersion.microtremor.spokes import SPOKES_FORMULA, SpokeModel, find_spokes, require_like_polarity
 from obspy_dispersion.numerics.bessel import coherence_terms
 from obspy_dispersion.numerics.geometry import heading
@@ -112,11 +112,13 @@ def ring_data(field: NoiseField, method: str, *, need_centre: bool) -> list[Ring
             f"normalization={normalization!r} biases. Compute the cross-spectra with the defaults"
         )
     field.require(3, method)
-    found = find_rings(field.xy, need_centre=need_centre)
-    whole = [ring for ring in found if overlapping(field, pairs_of(field, ring.sensors)).all()]
-    rings = [_with_coherence(field, ring, pairs_of(field, ring.sensors), RingModel) for ring in whole]
-    if need_centre:
-        for spokes in find_spokes(field, whole):
+    found, rings = field.once(_centred_rings)
+    if not need_centre:
+        centreless = find_centreless_rings(field.xy, found)
+        found, rings = found + centreless, rings + _recorded_at_once(field, centreless)
+    else:
+        rings = list(rings)
+        for spokes in find_spokes(field, [data.ring for data in rings]):
             rings.append(_with_coherence(field, *spokes, SpokeModel))
             require_like_polarity(field, spokes.ring, rings[-1].model.g00(rings[-1].coherence[0].real))
     if rings:
@@ -129,6 +131,17 @@ def ring_data(field: NoiseField, method: str, *, need_centre: bool) -> list[Ring
         )
     timing = "each record at the same time as its centre" if need_centre else "all record at the same time"
     raise UnsuitableError(f"{method} needs a ring whose sensors {timing}. Use esac")
+
+
+def _centred_rings(field: NoiseField) -> tuple[list[Ring], list[RingData]]:
+    """All those of the layout, and those that can be measured. SPAC and CCA share them."""
+    found = find_rings(field.xy)
+    return found, _recorded_at_once(field, found)
+
+
+def _recorded_at_once(field: NoiseField, rings: list[Ring]) -> list[RingData]:
+    paired = [(ring, pairs_of(field, ring.sensors)) for ring in rings]
+    return [_with_coherence(field, ring, pairs, RingModel) for ring, pairs in paired if overlapping(field, pairs).all()]
 
 
 def _with_coherence(field: NoiseField, ring: Ring, pairs: Pairs, model: type[RingModel]) -> RingData:

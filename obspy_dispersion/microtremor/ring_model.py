@@ -33,6 +33,13 @@ class PairSum(NamedTuple):
         return coherence @ self.pairs / share + self.trace
 
 
+class Theory(NamedTuple):
+    g00: Array
+    g11: Array
+    centre_to_ring: Array
+    high_orders: Array
+
+
 def harmonics(angle: Array, highest: int) -> Array:
     """exp(imθ) as (sensor, order), for the orders m = 0, 1, ..., highest, −highest, ..., −1."""
     return np.exp(1j * np.outer(angle, np.r_[0 : highest + 1, -highest:0]))
@@ -65,7 +72,6 @@ class RingModel:
         self.weights0, self.weights1 = np.pad(azimuthal_weights(ring.angle), ((0, 0), padding))
         self.g00 = PairSum.of(np.outer(self.weights0.conj(), self.weights0))
         self.g11 = PairSum.of(np.outer(self.weights1.conj(), self.weights1))
-        self.even = j0(np.outer(KR / ring.radius, distance))  # (kr, pair): the coherence of noise from all sides
         self.centre_to_ring: PairSum | None = None
         if ring.centre is not None:
             self.centre_to_ring = PairSum.of(np.outer(np.eye(count + 1)[-1], self.weights0))
@@ -73,22 +79,19 @@ class RingModel:
         if count >= 4:
             low = harmonics(ring.angle, min((count - 2) // 2, 2))
             self.high_orders = PairSum.of(np.pad(np.eye(count) - low @ np.linalg.pinv(low), padding))
+        self.tabulate(distance / ring.radius)
+
+    def tabulate(self, distance: Array) -> None:
+        """Its sums in noise from all sides, on KR; NaN for one that it lacks. `distance` is in radii."""
+        even = j0(np.outer(KR, distance))
+        sums = self.g00, self.g11, self.centre_to_ring, self.high_orders
+        self.theory = Theory(*(each(even) if each else np.full(KR.size, np.nan) for each in sums))
 
     @cached_property
     def directions(self) -> Array:
         """Orthonormal rows over the pairs. An estimate sees the coherence only along these, through the ring's sums."""
         sums = [each.pairs for each in (self.g00, self.g11, self.centre_to_ring or self.high_orders) if each]
         return np.linalg.svd(sums, full_matrices=False)[2]
-
-    def theory(self, pair_sum: PairSum) -> Array:
-        """One of its sums in noise from all sides, on KR."""
-        if id(pair_sum) not in self._theories:
-            self._theories[id(pair_sum)] = pair_sum(self.even)
-        return self._theories[id(pair_sum)]
-
-    @cached_property
-    def _theories(self) -> dict[int, Array]:
-        return {}
 
     @property
     def measures_noise(self) -> bool:

@@ -22,7 +22,7 @@ def share_from_centre(model: RingModel, coherence: Array, spac_kr: Inverse) -> A
     """From the power of the ring's mean less J0(kr) times the centre. This solves the quadratic for ε of Cho, Tada
     and Shinozaki (2006)."""
     assert model.centre_to_ring is not None
-    even_spac, even_g00 = model.theory(model.centre_to_ring), model.theory(model.g00)
+    even_spac, even_g00 = model.theory.centre_to_ring, model.theory.g00
     spac, g00 = model.centre_to_ring(coherence), model.g00(coherence)
     share = np.ones(coherence.shape[:-1])
     for _ in range(NOISE_ITERATIONS):
@@ -36,7 +36,7 @@ def share_from_centre(model: RingModel, coherence: Array, spac_kr: Inverse) -> A
 def share_from_high_orders(model: RingModel, coherence: Array, cca_kr: Inverse) -> Array:
     """From the power in the highest azimuthal orders, which long waves do not reach."""
     assert model.high_orders is not None
-    even = model.theory(model.high_orders)
+    even = model.theory.high_orders
     share = np.ones(coherence.shape[:-1])
     for _ in range(NOISE_ITERATIONS):
         waves = np.interp(cca_kr(model, coherence, share), KR, even)

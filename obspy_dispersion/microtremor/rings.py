@@ -111,14 +111,20 @@ def _rank(ring: Ring) -> tuple[bool, float]:
     return ring.centre is None, -ring.members.size * (1 - ring.lopsidedness)
 
 
-def find_rings(xy: Array, *, need_centre: bool) -> list[Ring]:
-    """The best ring of each size, smallest first."""
-    rings = _Candidates(xy, xy, centred=True).distinct(3, [])
-    if not need_centre:
-        free = _Candidates(xy, _circumcentres(xy), centred=False)
-        # Any three sensors lie on a circle, and many fours nearly do: these count only if nothing better exists.
-        largest = int(free.size[free.plausible].max(initial=3))
-        rings += free.distinct(5 if rings else min(largest, 5), rings)
+def find_rings(xy: Array) -> list[Ring]:
+    """The best ring of each size around a centre sensor, smallest first."""
+    return _finished(_Candidates(xy, xy, centred=True).distinct(3, []))
+
+
+def find_centreless_rings(xy: Array, centred: Sequence[Ring]) -> list[Ring]:
+    """The best ring of each size that the `centred` ones lack, smallest first."""
+    free = _Candidates(xy, _circumcentres(xy), centred=False)
+    # Any three sensors lie on a circle, and many fours nearly do: these count only if nothing better exists.
+    largest = int(free.size[free.plausible].max(initial=3))
+    return _finished(free.distinct(5 if centred else min(largest, 5), centred))
+
+
+def _finished(rings: list[Ring]) -> list[Ring]:
     return sorted(map(_thinned, rings), key=lambda ring: ring.radius)
 
 

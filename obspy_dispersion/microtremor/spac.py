@@ -115,8 +115,7 @@ def spac_coefficient(model: RingModel, coherence: Array, share: Array | float = 
 
 def spac_kr(model: RingModel, coherence: Array, share: Array | float) -> Array:
     """Solve ρ = J0(kr) on its first branch, down which both sides fall."""
-    assert model.centre_to_ring is not None
-    return kr_on_first_branch(-spac_coefficient(model, coherence, share), -model.theory(model.centre_to_ring))
+    return kr_on_first_branch(-spac_coefficient(model, coherence, share), -model.theory.centre_to_ring)
 
 
 def spac_share(model: RingModel, coherence: Array) -> Array:

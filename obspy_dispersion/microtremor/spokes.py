@@ -7,12 +7,12 @@ The members never record together, so nothing measures the incoherent noise at e
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import j0, j1, jv
+from scipy.special import j1, jv
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.microtremor.pairs import Pairs, overlapping, pairs_of
-from obspy_dispersion.microtremor.ring_model import KR, PairSum, RingModel
+from obspy_dispersion.microtremor.ring_model import PairSum, RingModel
 from obspy_dispersion.microtremor.rings import CENTRED_SPREAD, LOPSIDED, Ring, distinct_rings
 from obspy_dispersion.numerics.robust import ratio, running_median
 from obspy_dispersion.spectra.source import NoiseField
@@ -44,11 +44,11 @@ class SpokeModel(RingModel):
         second_order = np.cos(2 * (ring.angle[:, None] - ring.angle))
         weights = np.linalg.solve(second_order + SPOKE_DAMPING * np.eye(distance.size), np.ones(distance.size))
         self.centre_to_ring = PairSum(weights / weights.sum(), 0.0)
-        self.even = j0(np.outer(KR / ring.radius, distance))
         # What falls from one, and what rises from zero, as the waves shorten.
         self.g00 = self.centre_to_ring
         self.g11 = PairSum(-self.g00.pairs, 1.0)
         self.high_orders = None
+        self.tabulate(distance / ring.radius)
 
     @property
     def measures_noise(self) -> bool:

@@ -1,14 +1,18 @@
 """Distances and directions between sensors."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError, OptionError
+from obspy_dispersion.core.threads import in_threads
 from obspy_dispersion.numerics.geometry import geodesic, heading
 from obspy_dispersion.results.sensor import Sensor
+
+MANY_SENSORS = 50  # from here on, the geodesics of all the pairs take milliseconds, and are kept (by judgement)
 
 
 def _positions(sensors: Sequence[Sensor]) -> tuple[bool, Array]:
@@ -44,11 +48,32 @@ def as_positions(positions: Any) -> Array:
 def separations(sensors: Sequence[Sensor]) -> tuple[Array, Array]:
     """Matrices of the distance (m) and the azimuth (degrees) from each sensor to each other."""
     local, position = _positions(sensors)
-    first, second = position[:, :1], position[:, 1:]  # x and y, or latitude and longitude
+    if local or len(sensors) < MANY_SENSORS:
+        return _between(local, position[:, None], position)
+    distance, azimuth = _many_geodesics(position.tobytes())
+    return distance.copy(), azimuth.copy()
+
+
+def pair_separations(sensors: Sequence[Sensor], first: Array, second: Array) -> tuple[Array, Array]:
+    """The distance (m) and the azimuth (degrees) from each of the sensors `first` to its `second`, given by index."""
+    local, position = _positions(sensors)
+    return _between(local, position[first], position[second])
+
+
+def _between(local: bool, start: Array, end: Array) -> tuple[Array, Array]:
+    """The last axes hold x and y, or latitude and longitude."""
     if local:
-        east, north = first.T - first, second.T - second
+        east, north = end[..., 0] - start[..., 0], end[..., 1] - start[..., 1]
         return np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360
-    return geodesic(first, second, first.T, second.T)[:2]
+    return geodesic(start[..., 0], start[..., 1], end[..., 0], end[..., 1])[:2]
+
+
+@lru_cache(maxsize=1)
+def _many_geodesics(positions: bytes) -> Array:
+    """Several steps of one measurement ask for the same ones. A few rows at a time need little memory."""
+    position = np.frombuffer(positions).reshape(-1, 2)
+    batches = np.array_split(position, len(position) // MANY_SENSORS)
+    return np.concatenate(in_threads(lambda rows: _between(False, rows[:, None], position), batches), axis=1)
 
 
 def local_xy(sensors: Sequence[Sensor]) -> Array:

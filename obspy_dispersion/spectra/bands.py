@@ -11,10 +11,12 @@ from obspy_dispersion.numerics.jackknife import with_replicates
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra, pair_sums, stacks_of
 from obspy_dispersion.spectra.hum import TAPER_BINS, independent_windows, narrow_peaks
+from obspy_dispersion.spectra.window_stack import PAIRS_AT_ONCE, WindowStack
 
 HALF_WIDTH = 0.06  # of a triangular band, relative to its centre: one step of the default frequency grid
 LARGEST_CENTROID_SHIFT = 0.01  # of its centre, for a band that has lost bins (by judgement)
-PAIRS_AT_ONCE = 64  # bounds the memory, and changes no result (by judgement)
+# From kept windows, which are read quickest for many pairs together. It bounds the memory (by judgement).
+DENSE_PAIRS_AT_ONCE = 2500
 
 
 class Coherence(NamedTuple):
@@ -51,14 +53,20 @@ class Bands:
         self._independent_bins = np.where(bins > 0, np.maximum(bins / TAPER_BINS, 1), 0)
         self._filled = stacks_of(spectra).filled_blocks(component)
         self._windows = stacks_of(spectra).shared_windows(component)
+        self._dense = isinstance(stacks_of(spectra).of(component), WindowStack)
         self._known: dict[tuple[int, int], Array] = {}
 
     def coherence(self, first: Array, second: Array) -> Coherence:
         """γ_ij = C_ij / √(C_ii C_jj) of the pairs of stations (`first`, `second`), each C averaged over the band."""
         pairs = list(zip(first.tolist(), second.tolist(), strict=True))
         missing = sorted({pair for pair in pairs if pair not in self._known})
-        batches = [missing[begin : begin + PAIRS_AT_ONCE] for begin in range(0, len(missing), PAIRS_AT_ONCE)]
-        in_threads(self._compute, batches)
+        size = DENSE_PAIRS_AT_ONCE if self._dense else PAIRS_AT_ONCE
+        batches = [missing[begin : begin + size] for begin in range(0, len(missing), size)]
+        if self._dense:  # the stack has threads of its own
+            for batch in batches:
+                self._compute(batch)
+        else:
+            in_threads(self._compute, batches)
         values = np.array([self._known[pair] for pair in pairs])
         windows = independent_windows(self._spectra, np.median(self._windows[first, second]))
         return Coherence(np.ascontiguousarray(values.transpose(1, 2, 0)), windows * self._independent_bins)
@@ -66,6 +74,17 @@ class Bands:
     def _compute(self, pairs: list[tuple[int, int]]) -> None:
         first, second = np.transpose(pairs)
         sums = pair_sums(self._spectra, first, second, self._component, self._whitened)
-        cross, *powers = (with_replicates(part[self._filled]) for part in sums[:3])
-        values = cross * ratio(1, np.sqrt(np.maximum(powers[0] * powers[1], 0)), 0)
-        self._known.update(zip(pairs, values.transpose(2, 0, 1).copy(), strict=True))
+
+        def normalise(batch: slice) -> None:
+            cross, *powers = (with_replicates(part[self._filled, :, batch]) for part in sums[:3])
+            cross *= ratio(1, np.sqrt(np.maximum(powers[0] * powers[1], 0)), 0)
+            self._known.update(zip(pairs[batch], cross.transpose(2, 0, 1), strict=True))
+
+        in_threads(normalise, [slice(begin, begin + PAIRS_AT_ONCE) for begin in range(0, len(pairs), PAIRS_AT_ONCE)])
+
+
+def band_coherence(
+    spectra: CrossSpectra, first: Array, second: Array, component: str, centres: Array, half_width: float = HALF_WIDTH
+) -> Coherence:
+    """`Bands.coherence`, for bands that nothing else reads."""
+    return Bands(spectra, component, centres, half_width).coherence(first, second)

@@ -17,9 +17,10 @@ from obspy_dispersion.core.frozen import Frozen, freeze
 from obspy_dispersion.ingest.survey import UNEQUALIZED
 from obspy_dispersion.numerics.geometry import heading
 from obspy_dispersion.numerics.robust import ratio
-from obspy_dispersion.results.layout import separations
+from obspy_dispersion.results.layout import pair_separations
 from obspy_dispersion.results.sensor import Sensor
 from obspy_dispersion.spectra.daily import add_daily, shares_of
+from obspy_dispersion.spectra.memory import every_pair_of
 from obspy_dispersion.spectra.stack import PairSums, Stack
 from obspy_dispersion.spectra.stacks import GROUPS, Stacks
 from obspy_dispersion.spectra.traces import correlation_trace
@@ -229,12 +230,14 @@ def pair_sums(
     stack = stacks_of(spectra).of(component)
     if len(GROUPS[component]) == 1:
         return stack.sums(first, second, bands)
-    involved = np.unique([first, second])
-    own, other = np.searchsorted(involved, first), np.searchsorted(involved, second)
-    azimuth = separations([spectra.stations[index] for index in involved])[1] + (90 if component == "TT" else 0)
+    involved, places = np.unique(np.concatenate([first, second]), return_inverse=True)
+    own, other = places.reshape(2, -1)
+    sensors = [spectra.stations[index] for index in involved]
+    turn = 90 if component == "TT" else 0
     # (pair, north and east): the direction of the component at the first station, and at the second.
-    leaving = heading(azimuth[own, other])[:, ::-1]
-    arriving = np.where((own == other)[:, None], leaving, -heading(azimuth[other, own])[:, ::-1])
+    leaving = heading(pair_separations(sensors, own, other)[1] + turn)[:, ::-1]
+    backward = heading(pair_separations(sensors, other, own)[1] + turn)[:, ::-1]
+    arriving = np.where((own == other)[:, None], leaving, -backward)
     parts = {(a, b): stack.sums(2 * first + a, 2 * second + b, bands) for a in (0, 1) for b in (0, 1)}
     cross: Any = sum(part.cross * (leaving[:, a] * arriving[:, b]) for (a, b), part in parts.items())
     north, east = parts[0, 0], parts[1, 1]
@@ -330,7 +333,7 @@ def _summed(terms: Sequence[CrossSpectra], ids: list[str]) -> Stacks:
             continue
         for group, stack in groups.items():
             channels = (len(group) * place[:, None] + np.arange(len(group))).ravel()
-            stack.add(part.groups[group], np.searchsorted(blocks, part.blocks), channels)
+            stack.add(every_pair_of(part.groups[group]), np.searchsorted(blocks, part.blocks), channels)
     left_out = {sensor.id: sensor for part in parts for sensor in part.left_out if sensor.id not in ids}
     position_error = max(part.position_error for part in parts)
     daily = add_daily(part.daily for part in parts)

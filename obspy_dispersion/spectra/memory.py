@@ -16,7 +16,7 @@ from obspy_dispersion.spectra.window_stack import WindowStack
 USABLE_MEMORY_SHARE = 0.7  # of the machine's memory; the data and the rest of the program need room too (by judgement)
 ASSUMED_MEMORY = 16e9  # bytes, where the system does not say (by judgement)
 WORKING_SPECTRA = 24  # for each sensor: the test for faults keeps about so many coherences (by judgement)
-WORKING_PAIR_BYTES = 200  # for each pair's distance, azimuth and indices, and their copies (by judgement)
+WORKING_PAIR_BYTES = 400  # for each pair's distance and azimuth, and the search for rings (by judgement)
 
 
 def usable_memory() -> float:
@@ -31,7 +31,10 @@ def usable_memory() -> float:
 
 def stack_bytes(kind: type[Stack], plan: Plan, blocks: int, channels: Sequence[int], shared: bool) -> float:
     """Of the stacks' own arrays. `channels` counts those of each."""
-    shapes = [shape for count in channels for shape in kind.shapes(blocks, plan.frequency.size, count, shared)]
+    return sum(_bytes_of(kind.shapes(blocks, plan.frequency.size, count, shared)) for count in channels)
+
+
+def _bytes_of(shapes: list[tuple[tuple[int, ...], type]]) -> float:
     return float(sum(np.prod(shape, dtype=float) * np.dtype(dtype).itemsize for shape, dtype in shapes))
 
 
@@ -59,6 +62,20 @@ def require_memory(
             f"Lower fmax (now {plan.fmax:g} Hz) or "
             f"window_length (now {plan.window_length:g} s), raise block_length, or use fewer stations{remedy}"
         )
+
+
+def every_pair_of(stack: Stack) -> Stack:
+    """The stack with the sums of all its pairs, to add or to store. An error if they will not fit."""
+    if not isinstance(stack, WindowStack):
+        return stack
+    blocks, frequencies, _ = stack.cross.shape
+    needed = _bytes_of(Stack.shapes(blocks, frequencies, stack.size, False))
+    if needed > usable_memory():
+        raise TooLargeError(
+            f"every pair of these {stack.size} channels would take {needed / 1e9:.3g} GB of memory, "
+            f"and {usable_memory() / 1e9:.3g} GB can be used. Lower fmax or window_length, or use fewer stations"
+        )
+    return stack.summed()
 
 
 def keeps_windows(

@@ -1,7 +1,9 @@
 """What every noise estimator starts from: cross-spectra, the usable stations, and the frequencies wanted."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from obspy import Inventory, Stream
@@ -27,6 +29,8 @@ from obspy_dispersion.spectra.stacks import Stacks
 
 LEAST_WINDOWS = 10  # with fewer, the jackknife's blocks hold a window or none (by judgement)
 LEAST_RECORDED_WEIGHT = 0.75  # of a band, on frequencies that all the sensors record (by judgement)
+
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -68,15 +72,19 @@ class NoiseField:
         tops = [self.spectra.frequency[run][peaks.level[run].argmax()] for run in runs(peaks.hum)]
         return [float(top) for top in tops if self.wanted.min() <= top <= self.wanted.max()]
 
-    def bands(self, component: str) -> Bands:
-        """The coherence in the band about each `frequency`, which all the estimators share."""
-        if component not in self._bands:
-            self._bands[component] = Bands(self.spectra, component, self.frequency)
-        return self._bands[component]
+    def once(self, compute: Callable[..., Result], *arguments: str) -> Result:
+        """`compute(self, *arguments)`, kept for the next estimator that asks."""
+        if (compute, arguments) not in self._kept:
+            self._kept[compute, arguments] = compute(self, *arguments)
+        return cast(Result, self._kept[compute, arguments])
 
     @cached_property
-    def _bands(self) -> dict[str, Bands]:
+    def _kept(self) -> dict[Any, Any]:
         return {}
+
+    def bands(self, component: str) -> Bands:
+        """The coherence in the band about each `frequency`, which all the estimators share."""
+        return self.once(_bands, component)
 
     def require(self, count: int, purpose: str) -> None:
         require_stations([sensor.id for sensor in self.sensors], self.rejected, count, purpose)
@@ -140,6 +148,10 @@ class NoiseField:
         if self.on_line:
             notes.append(LINE_NOTE)
         return notes
+
+
+def _bands(field: NoiseField, component: str) -> Bands:
+    return Bands(field.spectra, component, field.frequency)
 
 
 def _stack(stream: Stream, inventory: Inventory | None, settings: StackSettings) -> tuple[CrossSpectra, StackSettings]:

@@ -114,6 +114,10 @@ class Stack:
         cross.imag[..., first > second] *= -1
         return cross
 
+    def band_cross(self, first: Array, second: Array, bands: csr_array | None) -> Array:
+        """`pair_cross` in double precision, and summed over the `bands` if there are any."""
+        return _in_bands(self.pair_cross(first, second), bands, complex)
+
     def sums(self, first: Array, second: Array, bands: csr_array | None = None) -> PairSums:
         """For pairs of channels in either order, as arrays of (block, frequency, pair).
 
@@ -128,8 +132,7 @@ class Stack:
             whole = _in_bands(self.power[:, :, channels, 0], bands, float).take(place, axis=2)
             return whole * (count / np.maximum(self.count[:, own, own], 1))[:, None]
 
-        cross = _in_bands(self.pair_cross(first, second), bands, complex)
-        return PairSums(cross, power(first, second), power(second, first), count)
+        return PairSums(self.band_cross(first, second, bands), power(first, second), power(second, first), count)
 
     def coherence(self, first: Array, second: Array) -> Array:
         """Of pairs of channels over all the time blocks, as (pair, frequency); 0 where they share no window."""

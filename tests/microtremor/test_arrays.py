@@ -85,7 +85,7 @@ def test_cca_needs_no_centre(count):
 
 def ring_model(count):
     xy = np.array(ring(1, count))
-    found = find_rings(xy, need_centre=True)[0]
+    found = find_rings(xy)[0]
     distance = np.linalg.norm(xy[found.sensors][:, None] - xy[found.sensors], axis=2)[np.triu_indices(count + 1, 1)]
     return RingModel(found, distance), distance
 
@@ -109,7 +109,7 @@ def test_the_long_wavelength_forms_have_their_known_errors(formula, kr, excess):
 def test_rings_are_found_when_uneven_nested_and_among_strays():
     angles = np.radians([0, 65, 150, 200, 290])
     uneven = np.c_[np.sin(angles), np.cos(angles)] * [[30], [28], [31], [32], [29]]
-    found = find_rings(np.vstack([ring(8, 3), uneven, [[15, 4], [70, -9]]]), need_centre=True)
+    found = find_rings(np.vstack([ring(8, 3), uneven, [[15, 4], [70, -9]]]))
     assert [(item.centre, item.members.tolist()) for item in found if item.centre == 0] == [
         (0, [1, 2, 3]),
         (0, [4, 5, 6, 7, 8]),
