@@ -11,6 +11,7 @@ from obspy import Inventory, Stream, UTCDateTime
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.public import public
+from obspy_dispersion.core.threads import in_threads
 from obspy_dispersion.microtremor.bessel_fit import (
     DERIVATIVE_STEP,
     SEARCH_NOISE,
@@ -47,6 +48,8 @@ OTHER_MODES = 0.5  # the error in ln k if all the power were in unresolved modes
 VERTICAL_SHARE = (0.9, 0.15)  # prior mean and spread of the wave's share of the power (by judgement)
 HORIZONTAL_SHARE = (0.5, 0.3)  # the same for either wave on the horizontals (by judgement)
 J0_FIRST_ZERO = 2.4  # 2.405
+SEARCH_VALUES = 2**16  # rows times wavenumbers that are searched at a time, which bounds the memory (by judgement)
+THREADED_ROWS = 1000  # with fewer, a fit is mostly the interpreter's work, which threads cannot share (by judgement)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -233,7 +236,9 @@ def _search_wavenumbers(field: NoiseField, problem: _Problem) -> _Search:
     coherence, distance = problem.coherence[0], problem.design.distance
     lowest, highest = 0.02 / distance.max(), 3 * np.pi / distance.min()
     wavenumber = np.exp(np.arange(np.log(lowest), np.log(highest), SEARCH_GRID_STEP))
-    misfit = search(coherence, problem.design, wavenumber, None if problem.rayleigh is None else problem.rayleigh[0])
+    known = None if problem.rayleigh is None else problem.rayleigh[0]
+    batches = np.array_split(wavenumber, -(-wavenumber.size * distance.size // SEARCH_VALUES))
+    misfit = np.hstack(in_threads(lambda batch: search(coherence, problem.design, batch, known), batches))
     total = np.sum(coherence**2, axis=1) + distance.size * (SEARCH_NOISE**2 + ratio(1, problem.samples, 1))
     allowed = allowed_wavenumbers(field, wavenumber)
     return _Search(wavenumber, misfit, allowed, np.where(allowed, 1 - misfit / total[:, None], -1))
@@ -241,10 +246,13 @@ def _search_wavenumbers(field: NoiseField, problem: _Problem) -> _Search:
 
 def _refined(problem: _Problem, wavenumber: Array) -> Fit:
     """The fits that start from the picks, with each field an array over frequency."""
-    fits = []
-    for row, start in enumerate(wavenumber):
+
+    def fit(row: int) -> Fit:
         known = None if problem.rayleigh is None else (problem.rayleigh[0][row], problem.rayleigh[1][row])
-        fits.append(refine(problem.coherence[:, row], problem.design, start, known))
+        return refine(problem.coherence[:, row], problem.design, wavenumber[row], known)
+
+    mapper = in_threads if problem.design.distance.size >= THREADED_ROWS else map
+    fits = mapper(fit, range(wavenumber.size))
     return Fit._make(map(np.array, zip(*fits, strict=True)))
 
 

@@ -160,17 +160,17 @@ def fk_curve(field: NoiseField, settings: FkSettings) -> DispersionCurve:
     aliasing = min(aliasing, LARGEST_KD / pairs.distance.max())
     # Transform
     coherence = pairs.coherence(field)
-    matrices = hermitian(coherence.values, used.size)
+    matrices = hermitian(coherence.values[0], used.size)
     grid = np.exp(np.arange(np.log(resolution / 4), np.log(1.5 * aliasing), BEAM_GRID_STEP))
-    beams = fk_spectrum(matrices[0], xy, grid, allowed_wavenumbers(field, grid), capon)
+    beams = fk_spectrum(matrices, xy, grid, allowed_wavenumbers(field, grid), capon)
     image = ratio(beams.max(axis=2), beams.max(axis=(1, 2))[:, None], 0)
     # Pick
     column = follow_ridge(_weighted_by_coherence(image, coherence), field.frequency, BEAM_GRID_STEP)
     rows = np.arange(column.size)
     around = beams[rows, column]
-    log_k, azimuth = _refined_peak(matrices, xy, np.log(grid[column]), AZIMUTHS[around.argmax(axis=1)], capon)
+    log_k, azimuth = _refined_peak(coherence.values, xy, np.log(grid[column]), AZIMUTHS[around.argmax(axis=1)], capon)
     peak = np.exp(log_k[0])
-    power = _conventional_power(matrices[0], steering(xy, peak, azimuth[0]))
+    power = _conventional_power(matrices, steering(xy, peak, azimuth[0]))
     shift = diffuse_shift(xy, peak, azimuth[0], power, capon)
     wavenumber = peak * np.exp(-shift)
     # Errors and flags
@@ -264,7 +264,7 @@ def _weighted_by_coherence(image: Array, coherence: Coherence) -> Array:
 
 
 def _refined_peak(coherence: Array, xy: Array, log_k: Array, azimuth: Array, capon: bool) -> tuple[Array, Array]:
-    """Each replicate's peak near the grid's, as (replicate, frequency)."""
+    """Each replicate's peak near the grid's. `coherence` is (replicate, frequency, pair)."""
     size = max(1, BEAM_VALUES_AT_ONCE // len(xy) ** 2)
     batches = [slice(begin, begin + size) for begin in range(0, log_k.size, size)]
     peaks = in_threads(lambda rows: _zoom(coherence[:, rows], xy, log_k[rows], azimuth[rows], capon), batches)
@@ -274,7 +274,7 @@ def _refined_peak(coherence: Array, xy: Array, log_k: Array, azimuth: Array, cap
 
 def _zoom(coherence: Array, xy: Array, log_k: Array, azimuth: Array, capon: bool) -> tuple[Array, Array]:
     """Follow each peak on finer and finer grids."""
-    matrices = beam_matrix(coherence, capon)
+    matrices = beam_matrix(hermitian(coherence, len(xy)), capon)
     log_k, azimuth = (np.broadcast_to(values, coherence.shape[:2]) for values in (log_k, azimuth))
     outward, sideways = (grid.ravel() for grid in np.meshgrid(np.arange(-2, 3), np.arange(-2, 3)))
     for step in BEAM_GRID_STEP * np.array([2, 1, 0.4, 0.16, 0.06, 0.025]):
@@ -306,7 +306,8 @@ def diffuse_shift(xy: Array, wavenumber: Array, azimuth: Array, power: Array, ca
     share = directional_share(xy, wavenumber, azimuth, power)[:, None, None]
     plane_wave = len(xy) * vector[:, :, None] * vector[:, None].conj()
     model = share * plane_wave + (1 - share) * _even_coherence(xy, wavenumber)
-    return _refined_peak(model[None], xy, np.log(wavenumber), azimuth, capon)[0][0] - np.log(wavenumber)
+    pairs = model[None, :, *np.triu_indices(len(xy), 1)]
+    return _refined_peak(pairs, xy, np.log(wavenumber), azimuth, capon)[0][0] - np.log(wavenumber)
 
 
 def _direction_spread(beams: Array, column: Array) -> Array:

@@ -41,9 +41,9 @@ def overlapping(field: NoiseField, pairs: Pairs) -> Array:
 def hermitian(values: Array, size: int) -> Array:
     """Coherence matrices from the pairs along the last axis."""
     first, second = np.triu_indices(size, 1)
-    matrix = np.ones((*values.shape[:-1], size, size), values.dtype)
-    matrix[..., first, second], matrix[..., second, first] = values, values.conj()
-    return matrix
+    places = np.full((size, size), 2 * first.size)
+    places[first, second], places[second, first] = np.arange(2 * first.size).reshape(2, -1)
+    return np.concatenate([values, values.conj(), np.ones_like(values[..., :1])], axis=-1).take(places, axis=-1)
 
 
 def require_vertical(field: NoiseField, method: str) -> None:

@@ -72,8 +72,10 @@ def array_limits(xy: Array) -> tuple[float, float]:
     distance = np.linalg.norm(xy[:, None] - xy, axis=-1)
     top = min(4 * np.pi / distance[distance > 0].min(), LARGEST_RESPONSE_PHASE / distance.max())
     wavenumber = np.arange(0, top, RESPONSE_PHASE_STEP / distance.max())
-    phase = _phases(xy, wavenumber[:, None], np.radians(np.arange(0, 180, RESPONSE_AZIMUTH_STEP)))
-    high = np.cos(phase).mean(axis=-1) ** 2 + np.sin(phase).mean(axis=-1) ** 2 >= 0.5
+    azimuths = np.radians(np.arange(0, 180, RESPONSE_AZIMUTH_STEP))
+    # One direction at a time, whose phases stay in the processor's cache.
+    phases = (_phases(xy, wavenumber, azimuth) for azimuth in azimuths)
+    high = np.transpose([np.cos(phase).mean(axis=1) ** 2 + np.sin(phase).mean(axis=1) ** 2 >= 0.5 for phase in phases])
     central = np.cumprod(high, axis=0).astype(bool)
     lobes = np.flatnonzero((high & ~central).any(axis=1))
     width = np.inf if central[-1].any() else wavenumber[central.sum(axis=0).max()]

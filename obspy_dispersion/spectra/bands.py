@@ -1,5 +1,6 @@
 """Coherence in narrow bands, with its jackknife replicates: averaged first, normalised last."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,14 @@ from obspy_dispersion.numerics.jackknife import with_replicates
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra, pair_sums, stacks_of
 from obspy_dispersion.spectra.hum import TAPER_BINS, independent_windows, narrow_peaks
+from obspy_dispersion.spectra.stacks import GROUPS
 from obspy_dispersion.spectra.window_stack import PAIRS_AT_ONCE, WindowStack
 
 HALF_WIDTH = 0.06  # of a triangular band, relative to its centre: one step of the default frequency grid
 LARGEST_CENTROID_SHIFT = 0.01  # of its centre, for a band that has lost bins (by judgement)
 # From kept windows, which are read quickest for many pairs together. It bounds the memory (by judgement).
-DENSE_PAIRS_AT_ONCE = 2500
+DENSE_PAIRS_AT_ONCE = 5000
+MOST_PAIRS_AHEAD = 5  # in times those asked for; the next estimators will want many of the rest (by judgement)
 
 
 class Coherence(NamedTuple):
@@ -40,9 +43,20 @@ def band_weights(bins: Array, centres: Array, half_width: float = HALF_WIDTH, us
 
 
 class Bands:
-    """The coherence of one component in a band about each of the `centres`. A pair is computed once, and kept."""
+    """The coherence of one component in a band about each of the `centres`. A pair is computed once, and kept.
 
-    def __init__(self, spectra: CrossSpectra, component: str, centres: Array, half_width: float = HALF_WIDTH) -> None:
+    If it is `shared` by several estimators, a dense array's pairs may be computed before they are asked for.
+    """
+
+    def __init__(
+        self,
+        spectra: CrossSpectra,
+        component: str,
+        centres: Array,
+        half_width: float = HALF_WIDTH,
+        *,
+        shared: bool = False,
+    ) -> None:
         self._spectra = spectra
         self._component = component
         self.peaks = narrow_peaks(spectra, component)
@@ -54,22 +68,33 @@ class Bands:
         self._filled = stacks_of(spectra).filled_blocks(component)
         self._windows = stacks_of(spectra).shared_windows(component)
         self._dense = isinstance(stacks_of(spectra).of(component), WindowStack)
+        self._ahead = shared and self._dense
         self._known: dict[tuple[int, int], Array] = {}
 
     def coherence(self, first: Array, second: Array) -> Coherence:
         """γ_ij = C_ij / √(C_ii C_jj) of the pairs of stations (`first`, `second`), each C averaged over the band."""
-        pairs = list(zip(first.tolist(), second.tolist(), strict=True))
-        missing = sorted({pair for pair in pairs if pair not in self._known})
-        size = DENSE_PAIRS_AT_ONCE if self._dense else PAIRS_AT_ONCE
+        pairs = list(zip(np.minimum(first, second).tolist(), np.maximum(first, second).tolist(), strict=True))
+        self._learn(set(pairs))
+        values = np.empty((*self._known[pairs[0]].shape, len(pairs)), complex)
+        for begin in range(0, len(pairs), PAIRS_AT_ONCE):
+            batch = slice(begin, begin + PAIRS_AT_ONCE)
+            values[..., batch] = np.array([self._known[pair] for pair in pairs[batch]]).transpose(1, 2, 0)
+        values.imag[..., first > second] *= -1
+        windows = independent_windows(self._spectra, np.median(self._windows[first, second]))
+        return Coherence(values, windows * self._independent_bins)
+
+    def _learn(self, pairs: set[tuple[int, int]]) -> None:
+        stations = len(self._windows)
+        if self._ahead and stations * (stations - 1) / 2 <= MOST_PAIRS_AHEAD * len(pairs):
+            pairs = pairs.union(combinations(range(stations), 2))
+        missing = sorted(pairs.difference(self._known))
+        size = DENSE_PAIRS_AT_ONCE // len(GROUPS[self._component]) ** 2 if self._dense else PAIRS_AT_ONCE
         batches = [missing[begin : begin + size] for begin in range(0, len(missing), size)]
         if self._dense:  # the stack has threads of its own
             for batch in batches:
                 self._compute(batch)
         else:
             in_threads(self._compute, batches)
-        values = np.array([self._known[pair] for pair in pairs])
-        windows = independent_windows(self._spectra, np.median(self._windows[first, second]))
-        return Coherence(np.ascontiguousarray(values.transpose(1, 2, 0)), windows * self._independent_bins)
 
     def _compute(self, pairs: list[tuple[int, int]]) -> None:
         first, second = np.transpose(pairs)
@@ -78,7 +103,7 @@ class Bands:
         def normalise(batch: slice) -> None:
             cross, *powers = (with_replicates(part[self._filled, :, batch]) for part in sums[:3])
             cross *= ratio(1, np.sqrt(np.maximum(powers[0] * powers[1], 0)), 0)
-            self._known.update(zip(pairs[batch], cross.transpose(2, 0, 1), strict=True))
+            self._known.update(zip(pairs[batch], cross.transpose(2, 0, 1).copy(), strict=True))
 
         in_threads(normalise, [slice(begin, begin + PAIRS_AT_ONCE) for begin in range(0, len(pairs), PAIRS_AT_ONCE)])
 

@@ -5,6 +5,7 @@ That holds whatever the direction of the waves. It is tested only in bands where
 themselves and are close enough to predict it, so a sparse network loses no station.
 """
 
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from scipy.special import j0
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.progress import with_progress
+from obspy_dispersion.core.threads import cores, in_threads
 from obspy_dispersion.numerics.geometry import heading
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.numerics.scales import slowest_group_velocity
@@ -21,6 +23,7 @@ from obspy_dispersion.results.layout import local_xy, separations
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra, stacks_of
 from obspy_dispersion.spectra.plan import LEAST_WINDOW_CYCLES
 from obspy_dispersion.spectra.stacks import GROUPS
+from obspy_dispersion.spectra.window_stack import PAIRS_AT_ONCE
 
 KRIGING_NEIGHBOURS = 8  # the most sensors that one is predicted from (by judgement)
 KRIGING_BAND_RATIO = 2 ** (1 / 6)  # each sixth of an octave has its own wavenumber (by judgement)
@@ -58,6 +61,7 @@ def find_faults(spectra: CrossSpectra, component: str, *, progress: bool = False
     prefixes = ("its north component is ", "its east component is ") if GROUPS[component] == "NE" else ("",)
     for axis, prefix in enumerate(prefixes):
         test = _NeighbourTest(spectra, component, axis, distance)
+        test.prepare(set(range(len(distance))) - faults.keys(), progress)
         while len(usable := set(range(len(distance))) - faults.keys()) >= 3:
             diagnoses = {index: test.diagnose(index, usable) for index in with_progress(usable, "sensors", progress)}
             if len(usable) >= MASKING_STATIONS and not any(diagnosis.fault for diagnosis in diagnoses.values()):
@@ -118,14 +122,21 @@ def _plane_wave_delay(weights: Array, positions: Array, wavenumber: Array, omega
     return float(max(from_phase, from_offset))
 
 
+@lru_cache(maxsize=1)
+def _delays(size: int, lowest: float, step: float) -> tuple[Array, Array]:
+    """Those of an inverse transform, and the factor that makes it a sum over frequencies from `lowest` up."""
+    delays = fft.fftfreq(size, step)
+    return delays, size * np.exp(2j * np.pi * lowest * delays)
+
+
 def _classify(frequency: Array, match: Array, share: Array, explicable_delay: float) -> Diagnosis:
     """Name the fault, from the sensor's correlation with its prediction at every delay.
 
     `match` is the coherence with the prediction, weighted by `share` so that it sums to one for a working sensor.
     """
     size = 16 * fft.next_fast_len(match.size)
-    delays = fft.fftfreq(size, frequency[1] - frequency[0])
-    correlation = (fft.ifft(match, size) * size * np.exp(2j * np.pi * frequency[0] * delays)).real
+    delays, carrier = _delays(size, float(frequency[0]), float(frequency[1] - frequency[0]))
+    correlation = (fft.ifft(match, size) * carrier).real
     agreement = correlation[0]
     peak = correlation.max()
     if max(peak, -agreement) < LEAST_AGREEMENT:
@@ -161,6 +172,14 @@ class _NeighbourTest:
         self.band_sizes = np.bincount(self.band_of_bin)
         self._coherences: dict[tuple[int, int], Array] = {}
         self._diagnoses: dict[tuple[int, ...], Diagnosis] = {}
+
+    def prepare(self, usable: set[int], progress: bool) -> None:
+        """Compute the coherence within each station's neighbourhood, in threads and many pairs at a time."""
+        groups = (sorted([index, *self._neighbours(index, usable)]) for index in usable)
+        pairs = sorted({pair for group in groups for pair in combinations(group, 2)})
+        batches = [pairs[begin : begin + PAIRS_AT_ONCE] for begin in range(0, len(pairs), PAIRS_AT_ONCE)]
+        for begin in with_progress(range(0, len(batches), cores()), "neighbours", progress):
+            in_threads(self._learn, batches[begin : begin + cores()])
 
     def diagnose(self, index: int, usable: set[int]) -> Diagnosis:
         """Test station `index` against its neighbours among the `usable` ones."""
@@ -235,11 +254,14 @@ class _NeighbourTest:
         """Of pairs of stations, as (pair, `self.frequency`)."""
         ordered = [(min(pair), max(pair)) for pair in pairs]
         if missing := [pair for pair in ordered if pair not in self._coherences]:
-            values = self._merge_bins(self.stack.coherence(*self.channel[np.transpose(missing)]))
-            self._coherences.update(zip(missing, values.astype(np.complex64), strict=True))
+            self._learn(missing)
         coherence = np.array([self._coherences[pair] for pair in ordered], complex)
         coherence.imag[[first > second for first, second in pairs]] *= -1
         return coherence
+
+    def _learn(self, pairs: list[tuple[int, int]]) -> None:
+        values = self._merge_bins(self.stack.coherence(*self.channel[np.transpose(pairs)]))
+        self._coherences.update(zip(pairs, values.astype(np.complex64, order="C"), strict=True))
 
     def _merge_bins(self, values: Array) -> Array:
         """The mean of each run of `bins_merged` bins, along the last axis. Those left over are dropped."""

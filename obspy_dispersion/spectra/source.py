@@ -151,7 +151,7 @@ class NoiseField:
 
 
 def _bands(field: NoiseField, component: str) -> Bands:
-    return Bands(field.spectra, component, field.frequency)
+    return Bands(field.spectra, component, field.frequency, shared=component == "ZZ" and field.wave != "love")
 
 
 def _stack(stream: Stream, inventory: Inventory | None, settings: StackSettings) -> tuple[CrossSpectra, StackSettings]:
