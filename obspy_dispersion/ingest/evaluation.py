@@ -1,9 +1,14 @@
 """A response's values: those of ObsPy's evalresp, at less cost."""
 
 import threading
+from array import array
+from collections.abc import Hashable
+from contextlib import suppress
 from copy import copy
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +24,7 @@ SPLINE_TOLERANCE = 1e-4  # relative, and so 0.006 degrees of phase (by judgement
 # Where between two knots the spline is checked. At the golden section, no whole number of lost cycles goes unseen.
 CHECKED_SHARE = 0.381966
 FEW_FREQUENCIES = 24  # where the spline fails over no more, evaluating all costs less than refining (by judgement)
+KEPT_EVALUATIONS = 24  # three to a kind of instrument, and a network has few kinds (by judgement)
 _EVALRESP = threading.Lock()  # it keeps global state
 _NUMBER = attrgetter("stage_sequence_number")
 
@@ -41,14 +47,45 @@ def evaluate(response: Response, frequency: Array, extra: ArrayLike = ()) -> Arr
         s = 2j * np.pi * np.append(frequency, extra)[:, None]
         zeros, poles = np.array(stage.zeros, complex), np.array(stage.poles, complex)
         return stage.stage_gain * stage.normalization_factor * np.prod(s - zeros, axis=1) / np.prod(s - poles, axis=1)
+    asked = (np.asarray(values, float).tobytes() for values in (frequency, extra))
+    return _by_evalresp(_Instrument(_fingerprint(response), response), *asked).copy()
+
+
+@dataclass(frozen=True)
+class _Instrument:
+    """A response, equal to any other that holds the same. Each channel of an inventory has its own copy."""
+
+    fingerprint: Hashable
+    response: Response = field(compare=False)
+
+
+def _fingerprint(value: Any) -> Hashable:
+    """All that a response or a part of it holds now. A filter's hundreds of coefficients are taken in one step."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        with suppress(TypeError):
+            return array("d", value).tobytes()
+        return tuple(map(_fingerprint, value))
+    if isinstance(value, float | complex):
+        return complex(value)
+    if hasattr(value, "__dict__"):
+        return type(value), *((name, _fingerprint(item)) for name, item in vars(value).items() if item is not None)
+    return repr(value)
+
+
+@lru_cache(maxsize=KEPT_EVALUATIONS)
+def _by_evalresp(instrument: _Instrument, frequency_bytes: bytes, extra_bytes: bytes) -> Array:
+    response = instrument.response
+    frequency, extra = np.frombuffer(frequency_bytes), np.frombuffer(extra_bytes)
     # ObsPy converts some spellings of nm, mm and cm to metres, and which ones depends on its version.
     first = copy(first_stage(response))
     first.input_units = "M/S"
     unconverted = copy(response)
-    unconverted.response_stages = [first, *sorted(stages, key=_NUMBER)[1:]]
+    unconverted.response_stages = [first, *sorted(response.response_stages, key=_NUMBER)[1:]]
     if frequency.size <= 2 * MOST_EVALRESP_FREQUENCIES:
         return _evalresp(unconverted, np.append(frequency, extra))
-    return _interpolated(unconverted, frequency, np.asarray(extra, float))
+    return _interpolated(unconverted, frequency, extra)
 
 
 def _interpolated(response: Response, frequency: Array, extra: Array) -> Array:

@@ -1,5 +1,7 @@
 """Samples that do not record ground motion: clipped ones, and gaps that were filled in."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
@@ -16,6 +18,25 @@ STRONG_MOTION = 0.01  # of the record's range; a flat run with this much on both
 SPIKE_RATIO = 10.0
 SPIKE_REACH = 32  # samples on each side that count as nearby (by judgement)
 MOST_SPIKES = 20  # removed from one record (by judgement)
+EXTREME_STRETCH = 2**14  # samples that are searched as one for an extreme; it changes no result (by judgement)
+
+
+class Extremes(NamedTuple):
+    low: float
+    high: float
+    repeated: bool  # one of them is reached so often that the record may be clipped
+
+
+def extremes_of(data: Array) -> Extremes:
+    """Only the stretches that hold an extreme are read again to count it."""
+    begins = np.arange(0, data.size, EXTREME_STRETCH)
+    lows, highs = np.minimum.reduceat(data, begins), np.maximum.reduceat(data, begins)
+    low, high = lows.min(), highs.max()
+    counts = (
+        sum(np.count_nonzero(data[begin : begin + EXTREME_STRETCH] == extreme) for begin in begins[each == extreme])
+        for each, extreme in ((lows, low), (highs, high))
+    )
+    return Extremes(float(low), float(high), max(counts) >= CLIPPED_SAMPLES)
 
 
 def clipped_samples(data: Array, low: float, high: float) -> Array:

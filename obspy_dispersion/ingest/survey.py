@@ -216,7 +216,8 @@ def _change_of_setup(instrument: Instrument, spacing: float) -> str | None:
     for channel in instrument.channels:
         if len(channel.ends) == 2 and not any(map(position_problem, channel.ends)):
             first, last = channel.ends
-            if (shift := separations([first.sensor, last.sensor])[0][0, 1]) > LEAST_SENSOR_MOVE * spacing:
+            shift = 0.0 if first.sensor == last.sensor else separations([first.sensor, last.sensor])[0][0, 1]
+            if shift > LEAST_SENSOR_MOVE * spacing:
                 return f"its position changes by {shift:.3g} m {remedy}"
             if first.orientation and last.orientation:
                 turn, tilt = np.abs(wrap_degrees(np.subtract(first.orientation, last.orientation)))

@@ -5,12 +5,13 @@ resolves them loses their bias; one that does not, such as a line, gets the erro
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.numerics.bessel import coherence_terms
+from obspy_dispersion.numerics.bessel import TERM_COUNT, PairTerms
 from obspy_dispersion.numerics.jackknife import jackknife_error
 
 SEARCH_NOISE = 0.06  # the misfit of coherence that the search expects of real ground (by judgement)
@@ -21,6 +22,7 @@ LARGEST_WAVENUMBER_UPDATE = 0.1  # in ln k; a longer step could leave the ridge 
 DERIVATIVE_STEP = 1e-4  # in ln k; the derivative is then good to about that share
 SELF_CHECKING_SENSORS = 5  # with one of these left out, six pairs remain to test a fit; of four sensors, only three
 DISTANCE_RANGES = 6  # for the jackknife over distance (by judgement)
+SEARCHED_AT_ONCE = 16  # frequencies; it bounds the memory, and changes no result (by judgement)
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,21 @@ class Design:
     share_spread: float
 
     def terms(self, wavenumber: Array | float) -> Array:
-        return coherence_terms(wavenumber, self.distance, self.azimuth, self.motion)
+        return self._pair_terms.at(wavenumber)
+
+    @cached_property
+    def _pair_terms(self) -> PairTerms:
+        return PairTerms(self.distance, self.azimuth, self.motion)
+
+    @cached_property
+    def rows_by_sensor(self) -> list[Array]:
+        return [np.flatnonzero((self.stations == sensor).any(axis=0)) for sensor in np.unique(self.stations)]
+
+    @cached_property
+    def rows_by_range(self) -> list[Array]:
+        """Of distance."""
+        ranges = np.digitize(self.distance, np.quantile(self.distance, np.arange(1, DISTANCE_RANGES) / DISTANCE_RANGES))
+        return [np.flatnonzero(ranges == index) for index in range(DISTANCE_RANGES)]
 
     def prior(self, terms: int) -> tuple[Array, Array]:
         """The mean and the inverse variance of each term's weight."""
@@ -61,29 +77,34 @@ def search(data: Array, design: Design, wavenumbers: Array, known: Array | None 
     terms = design.terms(wavenumbers)
     size, count, rows = terms.shape
     flat = terms.reshape(-1, rows)
-    own = terms @ terms.swapaxes(1, 2)
     mean, precision = design.prior(count)
-    if known is not None:
-        mean, precision = np.tile(mean, 2), np.tile(precision, 2)
     precision = precision * SEARCH_NOISE**2
-    inverse = np.linalg.inv(own + np.diag(precision)) if known is None else None
-    cost = np.empty((len(data), size))
-    for row, values in enumerate(data):
-        right = (flat @ values).reshape(size, count)
-        if known is not None:
-            mixed = (flat @ known[row].T).reshape(size, count, -1)
-            theirs = np.broadcast_to(known[row] @ known[row].T, mixed.shape)
-            inverse = np.linalg.inv(np.block([[own, mixed], [mixed.swapaxes(1, 2), theirs]]) + np.diag(precision))
-            right = np.hstack([right, np.broadcast_to(known[row] @ values, right.shape)])
-        assert inverse is not None
-        right += precision * mean
-        weights = np.einsum("kij,kj->ki", inverse, right)
-        # What it costs to hold the wave's share from 0 to 1.
-        excess = weights[:, 0] - np.clip(weights[:, 0], 0, 1)
-        cost[row] = (
-            values @ values + precision @ mean**2 - np.sum(weights * right, axis=1) + excess**2 / inverse[:, 0, 0]
-        )
+    normal = terms @ terms.swapaxes(1, 2) + np.diag(precision)
+    right = (data @ flat.T).reshape(-1, size, count) + precision * mean
+    total = np.sum(data**2, axis=1, keepdims=True) + precision @ mean**2
+    if known is None:
+        inverse = np.linalg.inv(normal)
+        return total - _explained(np.einsum("kij,fkj->fki", inverse, right), right, inverse[:, 0, 0])
+    # The known wave's weights are eliminated (a Schur complement), which leaves systems of half the size.
+    root = np.linalg.cholesky(known @ known.swapaxes(1, 2) + np.diag(precision))
+    basis = np.linalg.solve(root, known)
+    projection = np.linalg.solve(root, known @ data[..., None] + (precision * mean)[:, None])
+    cost = np.repeat(total + precision @ mean**2 - np.sum(projection**2, axis=1), size, axis=1)
+    for begin in range(0, len(data), SEARCHED_AT_ONCE):
+        band = slice(begin, begin + SEARCHED_AT_ONCE)
+        mixed = (basis[band].reshape(-1, rows) @ flat.T).reshape(-1, count, size, count)
+        mixed = np.ascontiguousarray(mixed.transpose(0, 2, 3, 1))  # (frequency, wavenumber, own term, known term)
+        reduced = right[band] - (mixed @ projection[band, None])[..., 0]
+        sides = np.stack([reduced, np.broadcast_to(np.eye(count)[0], reduced.shape)], axis=-1)
+        solved = np.linalg.solve(normal - mixed @ mixed.swapaxes(2, 3).copy(), sides)
+        cost[band] -= _explained(solved[..., 0], reduced, solved[..., 0, 1])
     return cost
+
+
+def _explained(weights: Array, right: Array, share_variance: Array) -> Array:
+    """What the weights take off the misfit, less what it costs to hold the first, the wave's share, from 0 to 1."""
+    excess = weights[..., 0] - np.clip(weights[..., 0], 0, 1)
+    return np.sum(weights * right, axis=-1) - excess**2 / share_variance
 
 
 def refine(data: Array, design: Design, wavenumber: float, known: tuple[Array, Array] | None = None) -> Fit:
@@ -95,24 +116,27 @@ def refine(data: Array, design: Design, wavenumber: float, known: tuple[Array, A
     scatter = np.nan_to_num(np.mean(jackknife_error(data[1:]) ** 2), nan=SEARCH_NOISE**2)
     expected = scatter + (COHERENCE_MODEL_ERROR * np.mean(1 - values)) ** 2 + 1e-14
     variance = expected
+    count = TERM_COUNT
+    mean, precision = design.prior(count)
+    others = []
+    if known is not None:
+        others = [known[0], design.share * known[1]]
+        mean, precision = np.r_[mean, mean, 0], np.r_[precision, precision, 1]
+    # The last unknown is the step in ln k.
+    jacobian = np.vstack([np.zeros((count, values.size)), *others, np.zeros(values.size)])
+    mean, precision = np.append(mean, 0), np.append(precision, 1)
     weights = None
     for _ in range(GAUSS_NEWTON_STEPS):
         terms, shifted = design.terms(wavenumber * np.array([1, 1 + DERIVATIVE_STEP]))
-        count = len(terms)
-        mean, precision = design.prior(count)
-        columns = terms
-        if known is not None:
-            columns = np.vstack([terms, known[0], design.share * known[1]])
-            mean, precision = np.r_[mean, mean, 0], np.r_[precision, precision, 1]
+        jacobian[:count] = terms
         if weights is None:
-            weights = _solve(columns, values, mean, precision * SEARCH_NOISE**2)
-        # The last unknown is the step in ln k.
-        jacobian = np.vstack([columns, weights[:count] @ (shifted - terms) / DERIVATIVE_STEP])
-        mean, precision = np.append(mean, 0), np.append(precision, 1)
-        solution = _solve(jacobian, values, mean, precision * variance)
-        inverse = np.linalg.inv(jacobian @ jacobian.T + np.diag(precision * variance))
+            columns = jacobian[:-1]
+            weights, _ = _solve(columns @ columns.T, columns @ values, mean[:-1], precision[:-1] * SEARCH_NOISE**2)
+        jacobian[-1] = weights[:count] @ (shifted - terms) / DERIVATIVE_STEP
+        normal = jacobian @ jacobian.T
+        solution, inverse = _solve(normal, jacobian @ values, mean, precision * variance)
         residual = values - solution @ jacobian
-        freedom = values.size - np.trace(inverse @ jacobian @ jacobian.T)
+        freedom = values.size - np.sum(inverse * normal)
         variance = (residual @ residual + expected) / (max(freedom, 0) + 1)
         weights = solution[:-1]
         step = np.clip(solution[-1], -LARGEST_WAVENUMBER_UPDATE, LARGEST_WAVENUMBER_UPDATE)
@@ -125,31 +149,28 @@ def refine(data: Array, design: Design, wavenumber: float, known: tuple[Array, A
     return Fit._make(map(np.asarray, (wavenumber, error, solution[0], other, values - residual, variance)))
 
 
-def _solve(columns: Array, values: Array, mean: Array, precision: Array) -> Array:
-    """Least squares with a Gaussian prior, and the first weight no more than 1."""
-    inverse = np.linalg.inv(columns @ columns.T + np.diag(precision))
-    solution = inverse @ (columns @ values + precision * mean)
-    return solution - inverse[0] / inverse[0, 0] * max(solution[0] - 1, 0)
+def _solve(normal: Array, right: Array, mean: Array, precision: Array) -> tuple[Array, Array]:
+    """Least squares with a Gaussian prior, and the first weight no more than 1; and the inverse that gave it."""
+    inverse = np.linalg.inv(normal + np.diag(precision))
+    solution = inverse @ (right + precision * mean)
+    return solution - inverse[0] / inverse[0, 0] * max(solution[0] - 1, 0), inverse
 
 
 def _layout_error(jacobian: Array, values: Array, mean: Array, precision: Array, design: Design) -> float:
     """The larger of two jackknives: over stations, which sees ground and coupling that differ across the array,
     and over ranges of distance, which sees other modes."""
-
-    def error_without(dropped: Array) -> float:
-        weighted = jacobian * ~dropped[:, None]
-        normal = weighted @ jacobian.T + np.diag(precision)
-        right = weighted @ values + precision * mean
-        return float(jackknife_error(np.linalg.solve(normal, right[..., None])[:, -1, 0]))
-
-    sensors = np.unique(design.stations)
-    if sensors.size < SELF_CHECKING_SENSORS:
+    sensors = len(design.rows_by_sensor)
+    if sensors < SELF_CHECKING_SENSORS:
         return 0.0
-    ranges = np.digitize(design.distance, np.quantile(design.distance, np.arange(1, DISTANCE_RANGES) / DISTANCE_RANGES))
+    rows = np.vstack([jacobian, values]).T.copy()
+    whole = jacobian @ rows + np.column_stack([np.diag(precision), precision * mean])
+
+    def error_without(groups: list[Array]) -> float:
+        """Each group's part is taken off the normal equations, whose last column is their right side."""
+        dropped = (rows[group] for group in groups)
+        left = whole - np.array([part[:, :-1].T @ part for part in dropped])
+        return float(jackknife_error(np.linalg.solve(left[..., :-1], left[..., -1:])[:, -1, 0]))
+
     # Each pair is dropped with both of its stations, which counts the variance of its misfit twice.
-    by_station = error_without((design.stations[:, None] == sensors[:, None]).any(axis=0)) / np.sqrt(2)
-    return (
-        max(by_station, error_without(ranges == np.arange(DISTANCE_RANGES)[:, None]))
-        if sensors.size > DISTANCE_RANGES
-        else by_station
-    )
+    by_station = error_without(design.rows_by_sensor) / np.sqrt(2)
+    return max(by_station, error_without(design.rows_by_range)) if sensors > DISTANCE_RANGES else by_station

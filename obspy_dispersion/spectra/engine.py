@@ -43,8 +43,8 @@ from obspy_dispersion.spectra.plan import Plan, resolve_plan
 from obspy_dispersion.spectra.settings import StackSettings
 from obspy_dispersion.spectra.stack import Stack
 from obspy_dispersion.spectra.stacks import Stacks
-from obspy_dispersion.spectra.transform import transform
-from obspy_dispersion.spectra.weighting import apply_weights, measure_levels, normalise, window_weights
+from obspy_dispersion.spectra.transform import Windows, transform
+from obspy_dispersion.spectra.weighting import Levels, apply_weights, measure_levels, normalise, window_weights
 
 logger = logging.getLogger(__name__)
 
@@ -280,12 +280,15 @@ def _weighted_spectra(
     instruments: Sequence[Instrument], starts: Array, plan: Plan, calibration: Calibration | None, tally: _Tally
 ) -> tuple[list[Array], Array]:
     """An array (window, frequency) for each channel, and the windows kept, by channel."""
-    transfers = [
-        [channel_transfers(channel, starts, plan, calibration) for channel in item.channels] for item in instruments
-    ]
+
+    def screened(instrument: Instrument) -> tuple[list[dict[int, Transfer]], Windows, Levels]:
+        """In one go, while its spectra are in the processor's cache."""
+        transfers = [channel_transfers(channel, starts, plan, calibration) for channel in instrument.channels]
+        windows = transform(instrument, starts, plan, transfers)
+        return transfers, windows, measure_levels(windows, plan)
+
     indices = range(len(instruments))
-    windows = in_threads(lambda index: transform(instruments[index], starts, plan, transfers[index]), indices)
-    levels = in_threads(lambda item: measure_levels(item, plan), windows)
+    transfers, windows, levels = map(list, zip(*in_threads(screened, instruments), strict=True))
     if plan.normalization != "none":
         windows = in_threads(lambda index: normalise(windows[index], levels[index].kept, plan), indices)
         levels = [

@@ -78,20 +78,26 @@ class Stack:
         labels, begins = np.unique(blocks[order], return_index=True)
         groups = [slice(*ends) for ends in zip(begins, [*begins[1:], blocks.size], strict=True)]
         weight = kept[:, order].T.astype(np.float32)
-        chunk = max(1, CHUNK_VALUES // self.size**2)
+        empty = ~self.count.any(axis=(1, 2))
+        own_power = [not self.shared or weight[rows].all() for rows in groups]
+        width = max(1, CHUNK_VALUES // (self.size * max(self.size, blocks.size // len(groups))))
 
         def add_band(begin: int) -> None:
-            band = slice(begin, begin + chunk)
-            values = np.stack([channel[order, band] for channel in spectra]).transpose(2, 1, 0).copy()
-            conjugate = values.conj().transpose(0, 2, 1)
-            power = power_of(values).transpose(0, 2, 1)
-            for block, rows in zip(labels, groups, strict=True):
-                product = conjugate[:, :, rows] @ values[:, rows]
-                self.cross[block, band] += product.reshape(len(product), -1).take(upper, axis=1)
-                partners = weight[rows] if self.shared else np.ones((rows.stop - rows.start, 1), np.float32)
-                self.power[block, band] += power[:, :, rows] @ partners
+            band = slice(begin, begin + width)
+            gathered = np.stack([channel[:, band] for channel in spectra])
+            for block, rows, is_own in zip(labels, groups, own_power, strict=True):
+                values = np.ascontiguousarray(gathered[:, order[rows]].T)  # (frequency, window, channel)
+                product = (values.conj().swapaxes(1, 2) @ values).reshape(len(values), -1)
+                if empty[block]:  # memory that is read before it is first written is mapped twice
+                    product.take(upper, axis=1, out=self.cross[block, band], mode="clip")
+                else:
+                    self.cross[block, band] += product.take(upper, axis=1, mode="clip")
+                if is_own:
+                    self.power[block, band] += product[:, :: self.size + 1, None].real
+                else:
+                    self.power[block, band] += power_of(values).swapaxes(1, 2) @ weight[rows]
 
-        in_threads(add_band, range(0, self.cross.shape[1], chunk))
+        in_threads(add_band, range(0, self.cross.shape[1], width))
         for block, rows in zip(labels, groups, strict=True):
             self.count[block] += np.rint(weight[rows].T @ weight[rows]).astype(np.int64)
 

@@ -9,7 +9,7 @@ from scipy import fft
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ingest.channel import Channel
 from obspy_dispersion.ingest.instruments import Instrument
-from obspy_dispersion.ingest.quality import clipped_samples, flat_samples
+from obspy_dispersion.ingest.quality import clipped_samples, extremes_of, flat_samples
 from obspy_dispersion.ingest.response import Transfer
 from obspy_dispersion.ingest.segments import NS, Segment, cut, join
 from obspy_dispersion.numerics.robust import runs
@@ -70,10 +70,10 @@ def _transform_channel(channel: Channel, starts: Array, plan: Plan, transfers: d
     segments = join(
         cut(channel.segments, int(starts.min()) - margin, int(starts.max()) + length + margin), frequency[-1]
     )
-    extremes = [(float(segment.data.min()), float(segment.data.max())) for segment in segments]
-    peak_to_peak = max((high - low for low, high in extremes), default=0) or 1.0
+    extremes = [extremes_of(segment.data) for segment in segments]
+    peak_to_peak = max((high - low for low, high, _ in extremes), default=0) or 1.0
     gain = max((float(np.median(np.abs(transfer.gain))) for transfer in transfers.values()), default=1.0)
-    for segment, (low, high) in zip(segments, extremes, strict=True):
+    for segment, (low, high, repeated) in zip(segments, extremes, strict=True):
         size = round(plan.window_length * segment.rate)
         exact = (starts - segment.start) / NS * segment.rate
         first = np.floor(exact + 0.5).astype(np.int64)
@@ -88,7 +88,8 @@ def _transform_channel(channel: Channel, starts: Array, plan: Plan, transfers: d
                 _write_spectra(spectra[run], segment, first[run], delay[run], window, gain / transfer.gain, plan)
                 present[run] = intact[run] = True
         if plan.screen:
-            for bad in (clipped_samples(segment.data, low, high), flat_samples(segment.data)):
+            clipped = clipped_samples(segment.data, low, high) if repeated else np.empty(0, int)
+            for bad in (clipped, flat_samples(segment.data)):
                 holds_bad = np.searchsorted(bad, first + size) > np.searchsorted(bad, first)
                 intact &= ~(inside & holds_bad)
     return Windows(spectra[None], peak_to_peak / gain, present, intact)
@@ -114,26 +115,27 @@ def _write_spectra(
     steady = np.ptp(delay) * segment.rate < STEADY_DELAY
     factor = (factor * np.exp(-2j * np.pi * frequency * delay[0])).astype(np.complex64)
     batch = FFT_LANES * max(1, BATCH_SAMPLES // size // FFT_LANES)
-    buffer = np.empty((min(batch, first.size), size), np.float32)
+    buffer = np.zeros((min(batch, _whole_lanes(first.size)), size), np.float32)
+    # The offset goes before the cast: raw counts can sit near 2^23, where float32 has no digits to spare.
+    exact = every.dtype if every.dtype.kind != "u" and every.dtype.itemsize >= 4 else float
+    level = every[:, :: max(1, size // 61)][first].mean(axis=1, dtype=float, keepdims=True).astype(exact)
+    steps = np.unique(np.diff(first))
+    step = int(steps[0]) if steps.size == 1 else 0
+    bins = plan.bins
     for begin in range(0, first.size, batch):
         rows = slice(begin, begin + batch)
-        raw = _rows(every, first[rows])
-        samples = buffer[: len(raw)]
-        # The offset goes before the cast: raw counts can sit near 2^23, where float32 has no digits to spare.
-        level = raw[:, :: max(1, size // 61)].mean(axis=1, dtype=float, keepdims=True)
-        exact = raw.dtype if raw.dtype.kind != "u" and raw.dtype.itemsize >= 4 else float
-        np.subtract(raw, level.astype(exact), out=samples, casting="unsafe")
+        at = first[rows]
+        raw = every[at[0] : at[-1] + 1 : step] if step else every[at]  # evenly spaced windows need no copy
+        samples = buffer[: at.size]
+        np.subtract(raw, level[rows], out=samples, casting="unsafe")
         samples *= window
-        band = fft.rfft(samples, overwrite_x=True)[:, plan.bins]
+        band = fft.rfft(buffer[: _whole_lanes(at.size)])[: at.size, bins]
         np.multiply(band, factor[: band.shape[1]], out=out[rows, : band.shape[1]])
         if not steady:
             angle = (-2 * np.pi * np.outer(delay[rows] - delay[0], frequency)).astype(np.float32)
             out[rows] *= np.cos(angle) + 1j * np.sin(angle)
 
 
-def _rows(every: Array, first: Array) -> Array:
-    """The windows that start at `first`: a view where they are evenly spaced, otherwise a copy."""
-    steps = np.diff(first)
-    if steps.size and steps[0] > 0 and np.all(steps == steps[0]):
-        return every[first[0] : first[-1] + 1 : steps[0]]
-    return every[first]
+def _whole_lanes(rows: int) -> int:
+    """The rows to transform: spare ones fill the last group, unless it is so short that single rows cost less."""
+    return rows if rows % FFT_LANES <= 2 else rows + -rows % FFT_LANES

@@ -41,23 +41,27 @@ class Levels(NamedTuple):
 
 def band_edges(plan: Plan) -> Array:
     """The edges of thirds of an octave, as indices into the plan's frequencies."""
-    edges = [plan.bins.start]
-    while (
-        edge := max(edges[-1] + LEAST_LEVEL_BINS, round(edges[-1] * 2 ** (1 / 3)))
-    ) <= plan.bins.stop - LEAST_LEVEL_BINS:
+    bins = plan.bins
+    edges = [bins.start]
+    while (edge := max(edges[-1] + LEAST_LEVEL_BINS, round(edges[-1] * 2 ** (1 / 3)))) <= bins.stop - LEAST_LEVEL_BINS:
         edges.append(edge)
-    return np.array([*edges, plan.bins.stop]) - plan.bins.start
+    return np.array([*edges, bins.stop]) - bins.start
 
 
 def power_of(spectra: Array) -> Array:
     return np.square(spectra.real) + np.square(spectra.imag)
 
 
+def _parts(spectra: Array) -> Array:
+    """A view with the real and imaginary parts side by side, on which NumPy is several times faster."""
+    return spectra.view(spectra.real.dtype)
+
+
 def measure_levels(windows: Windows, plan: Plan) -> Levels:
     """Each window's power against the usual, which windows hold no transient, and where leakage dominates."""
     edges = band_edges(plan)
-    fine = power_of(windows.spectra)
-    power = np.add.reduceat(fine, edges[:-1], axis=2).mean(axis=0, dtype=float) / np.diff(edges)
+    squares = np.square(_parts(windows.spectra))
+    power = np.add.reduceat(squares, 2 * edges[:-1], axis=2).mean(axis=0, dtype=float) / np.diff(edges)
     kept = windows.intact & np.any(power > 0, axis=1)
     usual = nanmedian(np.where(kept[:, None], power, np.nan))
     relative = np.nan_to_num(ratio(power, usual, 1.0))
@@ -66,8 +70,8 @@ def measure_levels(windows: Windows, plan: Plan) -> Levels:
     if plan.screen:
         loud = uniform_filter1d(relative, 3, axis=1) > TRANSIENT_POWER
         kept &= np.mean(loud, axis=1) <= TRANSIENT_SHARE
-    kept_power = np.einsum("cwf,w->f", fine, kept.astype(np.float32)).astype(float)
-    leaky = leaky_bins(kept_power, plan)
+    kept_power = np.einsum("cwf,w->f", squares, kept.astype(np.float32)).astype(float)
+    leaky = leaky_bins(kept_power[::2] + kept_power[1::2], plan)
     return Levels(usual, np.where(kept[:, None], loudness, np.nan), kept, leaky)
 
 
@@ -127,6 +131,7 @@ def window_weights(windows: Sequence[Windows], levels: Sequence[Levels], plan: P
 
 def apply_weights(spectra: Array, weights: Array, plan: Plan) -> None:
     """Scale (component, window, frequency) in place, both horizontals alike."""
-    spectra *= np.repeat(weights.astype(np.float32), np.diff(band_edges(plan)), axis=1)
+    parts = _parts(spectra)
+    parts *= np.repeat(weights.astype(np.float32), 2 * np.diff(band_edges(plan)), axis=1)
     if plan.weighting == "whiten":
         spectra /= np.sqrt(np.maximum(power_of(spectra).mean(axis=0), np.float32(1e-30)))
