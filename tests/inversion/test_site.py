@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import obspy
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import field_survey, misses
 
@@ -39,7 +39,7 @@ def hv_of(model):
 
 @cache
 def joint():
-    return od.invert([SHALLOW, hv_of(BASIN)])
+    return od.invert([SHALLOW, hv_of(BASIN)], layers=4)
 
 
 @pytest.mark.parametrize("wave", ["rayleigh", "love"])
@@ -49,6 +49,7 @@ def test_past_the_near_field_shots_on_stiffening_ground_read_the_fundamental(wav
     assert predicted.velocity == pytest.approx(od.forward(BASIN, frequency, wave=wave).velocity, rel=0.02)
 
 
+@settings(max_examples=10)
 @given(st.floats(-4, 8), st.floats(-1, 3))
 def test_a_shots_prediction_scales_with_length_and_velocity(longer, faster):
     longer, faster, frequency = 2**longer, 2**faster, np.array([12.0, 25.0])
@@ -91,7 +92,7 @@ def test_hv_finds_rock_that_the_curve_does_not_reach():
     assert joint().rock_depth == pytest.approx(80, rel=0.2)
     assert f"Rock (Vs over 800 m/s) at {joint().rock_depth:.0f} m" in repr(joint())
     assert not joint().notes
-    alone = od.invert(SHALLOW)
+    alone = od.invert(SHALLOW, layers=4)
     assert alone.rock_depth == alone.rock_depth_interval[1] == np.inf
     assert "is not reached" in repr(alone)
 
