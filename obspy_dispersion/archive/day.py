@@ -22,11 +22,11 @@ from obspy_dispersion.ingest.segments import NS
 from obspy_dispersion.ingest.survey import check_positions, check_samples, select_instruments
 from obspy_dispersion.results.sensor import station_of
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra, stacks_of, with_stacks
+from obspy_dispersion.spectra.crossing_stack import CrossingStack
 from obspy_dispersion.spectra.daily import windows_within
 from obspy_dispersion.spectra.engine import settle_corrections, stack_windows
 from obspy_dispersion.spectra.plan import DAY, Plan
 from obspy_dispersion.spectra.settings import StackSettings
-from obspy_dispersion.spectra.stack import Stack
 
 LEAST_USED_SHARE = 0.75  # of a day's windows; screening that takes more than the rest is reported (by judgement)
 # Windows that no data cover are reported if they exceed both of these. A change of epoch is one break.
@@ -88,7 +88,7 @@ def run_task(task: Task) -> Outcome | None:
     except DispersionError as error:
         return Outcome(_account(task, reading, dict.fromkeys(task.sensors, str(error)), None), None, storable=False)
     account = _account(task, reading, rejected, spectra)
-    return Outcome(account, spectra and _own_pairs(spectra, task.others))
+    return Outcome(account, spectra and _own_pairs(spectra))
 
 
 def _has_changed(task: Task, earlier: Account) -> bool:
@@ -202,24 +202,16 @@ def _stack(task: Task, stream: Stream, rejected: dict[str, str]) -> CrossSpectra
     if not survey.instruments:
         return None
     settle_corrections(survey, task.settings)
-    return stack_windows(survey, task.plan, task.settings, task.day.ns, (task.day + DAY).ns)
+    ids = [instrument.id for instrument in survey.instruments]
+    second = {seed_id for seed_id in ids if any(fnmatchcase(seed_id, f"{name}.*") for name in task.others)}
+    span = task.day.ns, (task.day + DAY).ns
+    return stack_windows(survey, task.plan, task.settings, *span, second_block=second if task.others else None)
 
 
-def _own_pairs(spectra: CrossSpectra, others: frozenset[str]) -> CrossSpectra:
-    """Of two blocks, only the pairs with a station in each. The rest belong to each block's own task."""
+def _own_pairs(spectra: CrossSpectra) -> CrossSpectra:
+    """Of two blocks, only what concerns the pairs with a station in each. The rest belongs to each block's own task."""
     stacks = replace(stacks_of(spectra), daily={})  # the account has these counts, against what the job asked for
-    if not others:
-        return with_stacks(spectra, stacks)
-    second = np.array([any(fnmatchcase(sensor.id, f"{name}.*") for name in others) for sensor in spectra.stations])
-    groups = {}
-    for group, stack in stacks.groups.items():
-        side = np.repeat(second, len(group))
-        across = side[:, None] != side
-        groups[group] = Stack(
-            stack.cross * across[np.triu_indices(side.size)],
-            stack.power * (across if stack.shared else False),
-            stack.count * across,
-        )
-    return with_stacks(
-        spectra, replace(stacks, groups=groups, unrecorded=0 * stacks.unrecorded, dropped=0 * stacks.dropped)
-    )
+    crossing = {group: stack.as_stack() for group, stack in stacks.groups.items() if isinstance(stack, CrossingStack)}
+    if crossing:
+        stacks = replace(stacks, groups=crossing, unrecorded=0 * stacks.unrecorded, dropped=0 * stacks.dropped)
+    return with_stacks(spectra, stacks)

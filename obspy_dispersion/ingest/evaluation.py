@@ -3,7 +3,6 @@
 import threading
 from array import array
 from collections.abc import Hashable
-from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
@@ -61,16 +60,15 @@ class _Instrument:
 
 def _fingerprint(value: Any) -> Hashable:
     """All that a response or a part of it holds now. A filter's hundreds of coefficients are taken in one step."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        with suppress(TypeError):
-            return array("d", value).tobytes()
-        return tuple(map(_fingerprint, value))
-    if isinstance(value, float | complex):
+    if isinstance(value, (str, int)):
+        return value
+    if isinstance(value, (float, complex, np.number)):
         return complex(value)
+    if isinstance(value, list | tuple | np.ndarray):
+        is_real = all(issubclass(kind, float) for kind in set(map(type, value)))
+        return array("d", value).tobytes() if is_real else tuple(map(_fingerprint, value))
     if hasattr(value, "__dict__"):
-        return type(value), *((name, _fingerprint(item)) for name, item in vars(value).items() if item is not None)
+        return type(value), *[(name, _fingerprint(item)) for name, item in vars(value).items() if item is not None]
     return repr(value)
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 SI_MOTION_UNITS = ("M", "M/S", "M/S**2")  # as SEED spells them, by the order of the time derivative
 STANDARD_GRAVITY = 9.80665  # m/s², by definition
@@ -45,6 +46,7 @@ SIMPLIFICATIONS = (
 )
 
 
+@lru_cache
 def motion_units(units: str | None) -> tuple[float, int] | None:
     """Metres per unit, and the order of the time derivative; None for what is not known as ground motion."""
     text = unicodedata.normalize("NFKC", units or "").lower()

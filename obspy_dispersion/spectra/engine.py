@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,6 +37,7 @@ from obspy_dispersion.results.layout import separations
 from obspy_dispersion.results.sensor import station_of
 from obspy_dispersion.spectra.calibration import Calibration, as_setting, huddle_transfer, row_of
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+from obspy_dispersion.spectra.crossing_stack import CrossingStack
 from obspy_dispersion.spectra.daily import count_daily
 from obspy_dispersion.spectra.memory import keeps_windows
 from obspy_dispersion.spectra.plan import ARRAY_STATIONS, Plan, resolve_plan
@@ -124,7 +125,8 @@ def noise_survey(
     surveys = (select_instruments(channels, wanted) for wanted in ("ZNE" if horizontal else "Z", "NE", "N", "E"))
     # Horizontals alone serve only where there is no vertical at all.
     survey = next(surveys)
-    if not select_instruments(channels, "Z").instruments:
+    verticals = select_instruments(channels, "Z") if horizontal else survey
+    if not verticals.instruments:
         survey = next((other for other in surveys if len(other.instruments) >= 2), survey)
     if strict and may_be_correlation(as_stream(stream)):
         raise UnsuitableError(
@@ -207,11 +209,19 @@ def _spans_with_data(survey: Survey, plan: Plan, start: int, end: int) -> list[A
 
 
 def stack_windows(
-    survey: Survey, plan: Plan, settings: StackSettings, start: int, end: int, *, every_pair: bool = True
+    survey: Survey,
+    plan: Plan,
+    settings: StackSettings,
+    start: int,
+    end: int,
+    *,
+    every_pair: bool = True,
+    second_block: Collection[str] | None = None,
 ) -> CrossSpectra | None:
     """Stack the windows that end after `start` and by `end` (ns), one span at a time. None if there are none.
 
-    Unless `every_pair` is needed, the result may hold a `WindowStack`.
+    Unless `every_pair` is needed, the result may hold a `WindowStack`. With the ids of a `second_block` of
+    instruments, it holds a `CrossingStack`.
     """
     instruments = sorted(survey.instruments, key=lambda instrument: instrument.id)
     spans = _spans_with_data(survey, plan, start, end) if instruments else []
@@ -227,6 +237,10 @@ def stack_windows(
     dense = len(parts) > ARRAY_STATIONS and not every_pair
     kind = WindowStack if keeps_windows(plan, blocks.size, windows, channels, shared, every_pair=not dense) else Stack
     stacks = {group: kind.zeros(blocks.size, size, len(group) * len(parts), shared) for group in parts[0]}
+    if second_block is not None:
+        in_second = [instrument.id in second_block for instrument in instruments]
+        for group, stack in stacks.items():
+            stacks[group] = CrossingStack(stack.cross, stack.power, stack.count, np.repeat(in_second, len(group)))
     tally = _Tally(np.zeros((len(parts), size), int), np.zeros(len(parts), int))
     used = np.full((len(spans), len(parts)), most_windows)
     for number, starts in enumerate(with_progress(spans, "cross-spectra", settings.progress)):
@@ -303,15 +317,18 @@ def _weighted_spectra(
     instruments: Sequence[Instrument], starts: Array, plan: Plan, calibration: Calibration | None, tally: _Tally
 ) -> tuple[list[Array], Array]:
     """An array (window, frequency) for each channel, and the windows kept, by channel."""
+    components = len(instruments[0].components)
+    # The system maps one large array in far fewer pages than many small ones.
+    spectra = np.zeros((len(instruments), components, starts.size, plan.frequency.size), np.complex64)
 
-    def screened(instrument: Instrument) -> tuple[list[dict[int, Transfer]], Windows, Levels]:
+    def screened(index: int) -> tuple[list[dict[int, Transfer]], Windows, Levels]:
         """In one go, while its spectra are in the processor's cache."""
-        transfers = [channel_transfers(channel, starts, plan, calibration) for channel in instrument.channels]
-        windows = transform(instrument, starts, plan, transfers)
+        transfers = [channel_transfers(channel, starts, plan, calibration) for channel in instruments[index].channels]
+        windows = transform(instruments[index], starts, plan, transfers, spectra[index])
         return transfers, windows, measure_levels(windows, plan)
 
     indices = range(len(instruments))
-    transfers, windows, levels = map(list, zip(*in_threads(screened, instruments), strict=True))
+    transfers, windows, levels = map(list, zip(*in_threads(screened, indices), strict=True))
     if plan.normalization != "none":
         windows = in_threads(lambda index: normalise(windows[index], levels[index].kept, plan), indices)
         levels = [
@@ -325,5 +342,5 @@ def _weighted_spectra(
         usable = [transfer.usable for channel in transfers[index] for transfer in channel.values()]
         recorded = np.all([~levels[index].leaky, *usable], axis=0)
         tally.unrecorded[index] += levels[index].kept.sum() * ~recorded
-    kept = np.repeat([level.kept for level in levels], len(instruments[0].components), axis=0)
+    kept = np.repeat([level.kept for level in levels], components, axis=0)
     return [component for item in windows for component in item.spectra], kept

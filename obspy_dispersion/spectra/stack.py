@@ -1,6 +1,7 @@
 """Sums of cross-spectra over windows, by time block, for every pair of one group of channels."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,11 @@ def pair_index(first: Array | int, second: Array | int, size: int) -> Array:
     """Where a pair lies in the packed upper triangle."""
     low, high = np.minimum(first, second), np.maximum(first, second)
     return low * size - low * (low - 1) // 2 + high - low
+
+
+def rows_by_block(blocks: Array) -> dict[int, Array]:
+    """The windows of each time block, from the block of each window."""
+    return {int(block): np.flatnonzero(blocks == block) for block in np.unique(blocks)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,41 +82,45 @@ class Stack:
     def accumulate(self, spectra: list[Array], kept: Array, blocks: Array) -> None:
         """Add windows: an array (window, frequency) for each channel, zero where `kept` (channel, window) is false."""
         upper = np.ravel_multi_index(np.triu_indices(self.size), (self.size, self.size))
-        order = np.argsort(blocks, kind="stable")
-        labels, begins = np.unique(blocks[order], return_index=True)
-        groups = [slice(*ends) for ends in zip(begins, [*begins[1:], blocks.size], strict=True)]
-        weight = kept[:, order].T.astype(np.float32)
+        groups = rows_by_block(blocks)
+        weight = kept.T.astype(np.float32)
         empty = ~self.count.any(axis=(1, 2))
-        own_power = [not self.shared or weight[rows].all() for rows in groups]
+        all_kept = {block: kept[:, rows].all() for block, rows in groups.items()}
         width = max(1, CHUNK_VALUES // (self.size * max(self.size, blocks.size // len(groups))))
 
         def add_band(begin: int) -> None:
             band = slice(begin, begin + width)
             gathered = np.stack([channel[:, band] for channel in spectra])
-            for block, rows, is_own in zip(labels, groups, own_power, strict=True):
-                values = np.ascontiguousarray(gathered[:, order[rows]].T)  # (frequency, window, channel)
+            for block, rows in groups.items():
+                values = np.ascontiguousarray(gathered[:, rows].T)  # (frequency, window, channel)
                 product = (values.conj().swapaxes(1, 2) @ values).reshape(len(values), -1)
                 if empty[block]:  # memory that is read before it is first written is mapped twice
                     product.take(upper, axis=1, out=self.cross[block, band], mode="clip")
                 else:
                     self.cross[block, band] += product.take(upper, axis=1, mode="clip")
-                if is_own:
-                    self.power[block, band] += product[:, :: self.size + 1, None].real
-                else:
+                if self.shared and not all_kept[block]:
                     self.power[block, band] += power_of(values).swapaxes(1, 2) @ weight[rows]
+                else:
+                    self.power[block, band] += product[:, :: self.size + 1, None].real
 
         in_threads(add_band, range(0, self.cross.shape[1], width))
-        for block, rows in zip(labels, groups, strict=True):
-            self.count[block] += np.rint(weight[rows].T @ weight[rows]).astype(np.int64)
+        self.count_windows(kept, groups)
+
+    def count_windows(self, kept: Array, groups: dict[int, Array]) -> None:
+        """Add to `count` the windows of each time block that both channels have `kept`."""
+        for block, rows in groups.items():
+            weight = kept[:, rows].astype(np.float32)
+            self.count[block] += np.rint(weight @ weight.T).astype(np.int64)
 
     def add(self, other: "Stack", blocks: Array, channels: Array) -> None:
         """Add `other`, whose blocks and channels are at these places here. `channels` ascends."""
         first, second = np.triu_indices(other.size)
-        whole = other.size == self.size
-        pairs = slice(None) if whole else pair_index(channels[first], channels[second], self.size)
+        filled = np.flatnonzero(other.count.any(axis=0)[first, second])
+        stretches = _common_stretches(filled, pair_index(channels[first], channels[second], self.size)[filled])
         partners = channels if self.shared else np.zeros(1, int)
         for source, block in enumerate(blocks):
-            self.cross[block][:, pairs] += other.cross[source]
+            for there, here in stretches:
+                self.cross[block, :, here] += other.cross[source, :, there]
             self.power[block][:, channels[:, None], partners] += other.power[source]
             self.count[block][channels[:, None], channels] += other.count[source]
 
@@ -150,6 +160,13 @@ class Stack:
 
         cross = self.pair_cross(first, second).sum(axis=0).T
         return cross * ratio(1, np.sqrt(power(first, second) * power(second, first)), 0)
+
+
+def _common_stretches(first: Array, second: Array) -> list[tuple[slice, slice]]:
+    """Two lists of indices as slices, over which both count up by one. Slices are added several times as fast."""
+    breaks = np.flatnonzero((np.diff(first) != 1) | (np.diff(second) != 1)) + 1
+    ends = pairwise([0, *breaks, first.size] if first.size else [])
+    return [(slice(first[a], first[b - 1] + 1), slice(second[a], second[b - 1] + 1)) for a, b in ends]
 
 
 def _in_bands(values: Array, bands: csr_array | None, dtype: type) -> Array:

@@ -32,17 +32,24 @@ class Windows(NamedTuple):
     intact: Array  # (window,) and it is neither clipped nor filled in
 
 
-def transform(instrument: Instrument, starts: Array, plan: Plan, transfers: list[dict[int, Transfer]]) -> Windows:
-    """The spectra of its components. `transfers` holds, for each channel, the response of each of its epochs."""
+def transform(
+    instrument: Instrument, starts: Array, plan: Plan, transfers: list[dict[int, Transfer]], out: Array | None = None
+) -> Windows:
+    """The spectra of its components. `transfers` holds, for each channel, the response of each of its epochs.
+
+    They are written to `out` if it is given, which must hold zeros.
+    """
+    shape = starts.size, plan.frequency.size
+    spectra = np.zeros((len(instrument.mixing), *shape), np.complex64) if out is None else out
+    if len(instrument.channels) == 1:
+        only = _transform_channel(instrument.channels[0], starts, plan, transfers[0], spectra[0])
+        return only._replace(scale=only.scale * float(instrument.mixing[0, 0]))
     parts = [
-        _transform_channel(channel, starts, plan, transfer)
+        _transform_channel(channel, starts, plan, transfer, np.zeros(shape, np.complex64))
         for channel, transfer in zip(instrument.channels, transfers, strict=True)
     ]
-    if len(parts) == 1:
-        return parts[0]._replace(scale=parts[0].scale * float(instrument.mixing[0, 0]))
     scale = max(part.scale for part in parts)
     mixing = (instrument.mixing * [part.scale / scale for part in parts]).astype(np.float32)
-    spectra = np.empty((len(mixing), *parts[0].spectra.shape[1:]), np.complex64)
     for component, weights, shares in zip(spectra, mixing, np.abs(instrument.mixing), strict=True):
         # Most components are one channel each.
         first, *others = np.flatnonzero(shares > ROUNDED_SHARE)
@@ -54,10 +61,12 @@ def transform(instrument: Instrument, starts: Array, plan: Plan, transfers: list
     return Windows(spectra, scale, present, intact)
 
 
-def _transform_channel(channel: Channel, starts: Array, plan: Plan, transfers: dict[int, Transfer]) -> Windows:
+def _transform_channel(
+    channel: Channel, starts: Array, plan: Plan, transfers: dict[int, Transfer], spectra: Array
+) -> Windows:
+    """`spectra` (window, frequency) holds zeros, and is filled."""
     frequency = plan.frequency
     length = round(plan.window_length * NS)
-    spectra = np.zeros((starts.size, frequency.size), np.complex64)
     present = np.zeros(starts.size, bool)
     intact = np.zeros(starts.size, bool)
     margin = round(NS / channel.rate)
