@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.threads import in_threads
-from obspy_dispersion.spectra.stack import CHUNK_VALUES, Stack, pair_index, rows_by_block
+from obspy_dispersion.spectra.stack import CHUNK_VALUES, Stack, for_each_band, pair_index, rows_by_block
 from obspy_dispersion.spectra.weighting import power_of
 
 
@@ -40,8 +39,7 @@ class CrossingStack(Stack):
         swapped = first[:, None] > second
         crosses, weight = self.crosses, kept.T.astype(np.float32)
 
-        def add_band(begin: int) -> None:
-            band = slice(begin, begin + width)
+        def add_band(band: slice) -> None:
             gathered = np.stack([spectra[channel][:, band] for channel in (*first, *second)])
             for block, rows in groups.items():
                 values = np.ascontiguousarray(gathered[:, rows].T)  # (frequency, window, channel)
@@ -53,4 +51,4 @@ class CrossingStack(Stack):
                     power = power_of(values).swapaxes(1, 2)[:, np.argsort([*first, *second])]
                     self.power[block, band] += power @ weight[rows] * crosses
 
-        in_threads(add_band, range(0, self.cross.shape[1], width))
+        for_each_band(add_band, self.cross.shape[1], width)

@@ -1,5 +1,6 @@
 """Sums of cross-spectra over windows, by time block, for every pair of one group of channels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.threads import in_threads
+from obspy_dispersion.core.threads import cores, in_threads
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.spectra.weighting import power_of
 
@@ -33,6 +34,16 @@ def pair_index(first: Array | int, second: Array | int, size: int) -> Array:
 def rows_by_block(blocks: Array) -> dict[int, Array]:
     """The windows of each time block, from the block of each window."""
     return {int(block): np.flatnonzero(blocks == block) for block in np.unique(blocks)}
+
+
+def for_each_band(function: Callable[[slice], None], frequencies: int, width: int) -> None:
+    """On all cores. Each takes one stretch of the bands, as threads that first touch the same page both clear it."""
+
+    def do_stretch(begins: Array) -> None:
+        for begin in begins:
+            function(slice(begin, begin + width))
+
+    in_threads(do_stretch, np.array_split(np.arange(0, frequencies, width), cores()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +99,7 @@ class Stack:
         all_kept = {block: kept[:, rows].all() for block, rows in groups.items()}
         width = max(1, CHUNK_VALUES // (self.size * max(self.size, blocks.size // len(groups))))
 
-        def add_band(begin: int) -> None:
-            band = slice(begin, begin + width)
+        def add_band(band: slice) -> None:
             gathered = np.stack([channel[:, band] for channel in spectra])
             for block, rows in groups.items():
                 values = np.ascontiguousarray(gathered[:, rows].T)  # (frequency, window, channel)
@@ -103,7 +113,7 @@ class Stack:
                 else:
                     self.power[block, band] += product[:, :: self.size + 1, None].real
 
-        in_threads(add_band, range(0, self.cross.shape[1], width))
+        for_each_band(add_band, self.cross.shape[1], width)
         self.count_windows(kept, groups)
 
     def count_windows(self, kept: Array, groups: dict[int, Array]) -> None:
