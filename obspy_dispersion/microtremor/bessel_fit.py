@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.threads import in_threads
 from obspy_dispersion.numerics.bessel import TERM_COUNT, PairTerms
 from obspy_dispersion.numerics.jackknife import jackknife_error
 
@@ -22,7 +23,7 @@ LARGEST_WAVENUMBER_UPDATE = 0.1  # in ln k; a longer step could leave the ridge 
 DERIVATIVE_STEP = 1e-4  # in ln k; the derivative is then good to about that share
 SELF_CHECKING_SENSORS = 5  # with one of these left out, six pairs remain to test a fit; of four sensors, only three
 DISTANCE_RANGES = 6  # for the jackknife over distance (by judgement)
-SEARCHED_AT_ONCE = 16  # frequencies; it bounds the memory, and changes no result (by judgement)
+SEARCHED_AT_ONCE = 32  # wavenumbers; it bounds the memory, and changes no result (by judgement)
 
 
 @dataclass(frozen=True)
@@ -74,31 +75,32 @@ def search(data: Array, design: Design, wavenumbers: Array, known: Array | None 
 
     `known` (frequency, term, row) are the terms of a second wave whose wavenumber is known.
     """
-    terms = design.terms(wavenumbers)
-    size, count, rows = terms.shape
-    flat = terms.reshape(-1, rows)
-    mean, precision = design.prior(count)
+    mean, precision = design.prior(TERM_COUNT)
     precision = precision * SEARCH_NOISE**2
-    normal = terms @ terms.swapaxes(1, 2) + np.diag(precision)
-    right = (data @ flat.T).reshape(-1, size, count) + precision * mean
     total = np.sum(data**2, axis=1, keepdims=True) + precision @ mean**2
-    if known is None:
-        inverse = np.linalg.inv(normal)
-        return total - _explained(np.einsum("kij,fkj->fki", inverse, right), right, inverse[:, 0, 0])
-    # The known wave's weights are eliminated (a Schur complement), which leaves systems of half the size.
-    root = np.linalg.cholesky(known @ known.swapaxes(1, 2) + np.diag(precision))
-    basis = np.linalg.solve(root, known)
-    projection = np.linalg.solve(root, known @ data[..., None] + (precision * mean)[:, None])
-    cost = np.repeat(total + precision @ mean**2 - np.sum(projection**2, axis=1), size, axis=1)
-    for begin in range(0, len(data), SEARCHED_AT_ONCE):
-        band = slice(begin, begin + SEARCHED_AT_ONCE)
-        mixed = (basis[band].reshape(-1, rows) @ flat.T).reshape(-1, count, size, count)
+    if known is not None:
+        # The known wave's weights are eliminated (a Schur complement), which leaves systems of half the size.
+        whitening = np.linalg.inv(np.linalg.cholesky(known @ known.swapaxes(1, 2) + np.diag(precision)))
+        basis = (whitening @ known).reshape(-1, data.shape[1])
+        projection = whitening @ (known @ data[..., None] + (precision * mean)[:, None])
+        total += precision @ mean**2 - np.sum(projection**2, axis=1)
+
+    def explained(begin: int) -> Array:
+        terms = design.terms(wavenumbers[begin : begin + SEARCHED_AT_ONCE])
+        flat = terms.reshape(-1, data.shape[1])
+        normal = terms @ terms.swapaxes(1, 2) + np.diag(precision)
+        right = (data @ flat.T).reshape(len(data), -1, TERM_COUNT) + precision * mean
+        if known is None:
+            inverse = np.linalg.inv(normal)
+            return _explained(np.einsum("kij,fkj->fki", inverse, right), right, inverse[:, 0, 0])
+        mixed = (basis @ flat.T).reshape(len(data), TERM_COUNT, -1, TERM_COUNT)
         mixed = np.ascontiguousarray(mixed.transpose(0, 2, 3, 1))  # (frequency, wavenumber, own term, known term)
-        reduced = right[band] - (mixed @ projection[band, None])[..., 0]
-        sides = np.stack([reduced, np.broadcast_to(np.eye(count)[0], reduced.shape)], axis=-1)
+        right -= (mixed @ projection[:, None])[..., 0]
+        sides = np.stack([right, np.broadcast_to(np.eye(TERM_COUNT)[0], right.shape)], axis=-1)
         solved = np.linalg.solve(normal - mixed @ mixed.swapaxes(2, 3).copy(), sides)
-        cost[band] -= _explained(solved[..., 0], reduced, solved[..., 0, 1])
-    return cost
+        return _explained(solved[..., 0], right, solved[..., 0, 1])
+
+    return total - np.hstack(in_threads(explained, range(0, wavenumbers.size, SEARCHED_AT_ONCE)))
 
 
 def _explained(weights: Array, right: Array, share_variance: Array) -> Array:
@@ -116,23 +118,22 @@ def refine(data: Array, design: Design, wavenumber: float, known: tuple[Array, A
     scatter = np.nan_to_num(np.mean(jackknife_error(data[1:]) ** 2), nan=SEARCH_NOISE**2)
     expected = scatter + (COHERENCE_MODEL_ERROR * np.mean(1 - values)) ** 2 + 1e-14
     variance = expected
-    count = TERM_COUNT
-    mean, precision = design.prior(count)
+    mean, precision = design.prior(TERM_COUNT)
     others = []
     if known is not None:
         others = [known[0], design.share * known[1]]
         mean, precision = np.r_[mean, mean, 0], np.r_[precision, precision, 1]
     # The last unknown is the step in ln k.
-    jacobian = np.vstack([np.zeros((count, values.size)), *others, np.zeros(values.size)])
+    jacobian = np.vstack([np.zeros((TERM_COUNT, values.size)), *others, np.zeros(values.size)])
     mean, precision = np.append(mean, 0), np.append(precision, 1)
     weights = None
     for _ in range(GAUSS_NEWTON_STEPS):
         terms, shifted = design.terms(wavenumber * np.array([1, 1 + DERIVATIVE_STEP]))
-        jacobian[:count] = terms
+        jacobian[:TERM_COUNT] = terms
         if weights is None:
             columns = jacobian[:-1]
             weights, _ = _solve(columns @ columns.T, columns @ values, mean[:-1], precision[:-1] * SEARCH_NOISE**2)
-        jacobian[-1] = weights[:count] @ (shifted - terms) / DERIVATIVE_STEP
+        jacobian[-1] = weights[:TERM_COUNT] @ (shifted - terms) / DERIVATIVE_STEP
         normal = jacobian @ jacobian.T
         solution, inverse = _solve(normal, jacobian @ values, mean, precision * variance)
         residual = values - solution @ jacobian
@@ -145,7 +146,7 @@ def refine(data: Array, design: Design, wavenumber: float, known: tuple[Array, A
     in_space = _layout_error(jacobian, values, mean, precision * variance, design)
     formal = np.sqrt(variance * inverse[-1, -1])
     error = np.hypot(in_time, np.fmax(formal, in_space)) + abs(step)
-    other = solution[count] if known is not None else 0.0
+    other = solution[TERM_COUNT] if known is not None else 0.0
     return Fit._make(map(np.asarray, (wavenumber, error, solution[0], other, values - residual, variance)))
 
 

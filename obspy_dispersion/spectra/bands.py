@@ -1,5 +1,6 @@
 """Coherence in narrow bands, with its jackknife replicates: averaged first, normalised last."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.threads import in_threads
 from obspy_dispersion.numerics.jackknife import with_replicates
 from obspy_dispersion.numerics.robust import ratio
-from obspy_dispersion.spectra.cross_spectra import CrossSpectra, pair_sums, stacks_of
+from obspy_dispersion.spectra.band_sums import PairSummer, band_summer
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra, stacks_of
 from obspy_dispersion.spectra.hum import TAPER_BINS, independent_windows, narrow_peaks
 
 HALF_WIDTH = 0.06  # of a triangular band, relative to its centre: one step of the default frequency grid
@@ -58,14 +60,15 @@ class Bands:
         pairs = list(zip(first.tolist(), second.tolist(), strict=True))
         missing = sorted({pair for pair in pairs if pair not in self._known})
         batches = [missing[begin : begin + PAIRS_AT_ONCE] for begin in range(0, len(missing), PAIRS_AT_ONCE)]
-        in_threads(self._compute, batches)
+        sums_of = band_summer(self._spectra, self._component, self._whitened, len(missing))
+        in_threads(partial(self._compute, sums_of), batches)
         values = np.array([self._known[pair] for pair in pairs])
         windows = independent_windows(self._spectra, np.median(self._windows[first, second]))
         return Coherence(np.ascontiguousarray(values.transpose(1, 2, 0)), windows * self._independent_bins)
 
-    def _compute(self, pairs: list[tuple[int, int]]) -> None:
+    def _compute(self, sums_of: PairSummer, pairs: list[tuple[int, int]]) -> None:
         first, second = np.transpose(pairs)
-        sums = pair_sums(self._spectra, first, second, self._component, self._whitened)
+        sums = sums_of(first, second)
         cross, *powers = (with_replicates(part[self._filled]) for part in sums[:3])
         values = cross * ratio(1, np.sqrt(np.maximum(powers[0] * powers[1], 0)), 0)
         self._known.update(zip(pairs, values.transpose(2, 0, 1).copy(), strict=True))

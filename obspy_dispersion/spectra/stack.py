@@ -104,14 +104,16 @@ class Stack:
             for block, rows in groups.items():
                 values = np.ascontiguousarray(gathered[:, rows].T)  # (frequency, window, channel)
                 product = (values.conj().swapaxes(1, 2) @ values).reshape(len(values), -1)
+                if self.shared and not all_kept[block]:
+                    power = power_of(values).swapaxes(1, 2) @ weight[rows]
+                else:
+                    power = product[:, :: self.size + 1, None].real
                 if empty[block]:  # memory that is read before it is first written is mapped twice
                     product.take(upper, axis=1, out=self.cross[block, band], mode="clip")
+                    self.power[block, band] = power
                 else:
                     self.cross[block, band] += product.take(upper, axis=1, mode="clip")
-                if self.shared and not all_kept[block]:
-                    self.power[block, band] += power_of(values).swapaxes(1, 2) @ weight[rows]
-                else:
-                    self.power[block, band] += product[:, :: self.size + 1, None].real
+                    self.power[block, band] += power
 
         for_each_band(add_band, self.cross.shape[1], width)
         self.count_windows(kept, groups)
@@ -121,6 +123,16 @@ class Stack:
         for block, rows in groups.items():
             weight = kept[:, rows].astype(np.float32)
             self.count[block] += np.rint(weight @ weight.T).astype(np.int64)
+
+    def in_bands(self, bands: csr_array) -> "Stack":
+        """With the sums over the `bands` (band, frequency) in place of the frequencies, still in single precision."""
+        weights = bands.astype(np.float32)
+
+        def summed(block: Array) -> Array:
+            parts = np.ascontiguousarray(block).reshape(len(block), -1).view(np.float32)
+            return (weights @ parts).view(block.dtype).reshape(-1, *block.shape[1:])
+
+        return Stack(np.stack(in_threads(summed, self.cross)), np.stack(in_threads(summed, self.power)), self.count)
 
     def add(self, other: "Stack", blocks: Array, channels: Array) -> None:
         """Add `other`, whose blocks and channels are at these places here. `channels` ascends."""
