@@ -1,5 +1,6 @@
 """Coherence in narrow bands, with its jackknife replicates: averaged first, normalised last."""
 
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.threads import in_threads
 from obspy_dispersion.numerics.jackknife import with_replicates
 from obspy_dispersion.numerics.robust import ratio
-from obspy_dispersion.spectra.cross_spectra import CrossSpectra, pair_sums, stacks_of
+from obspy_dispersion.spectra.band_sums import PairSummer, band_summer
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra, stacks_of
 from obspy_dispersion.spectra.hum import TAPER_BINS, independent_windows, narrow_peaks
 from obspy_dispersion.spectra.stacks import GROUPS
 from obspy_dispersion.spectra.window_stack import PAIRS_AT_ONCE, WindowStack
@@ -90,15 +92,16 @@ class Bands:
         missing = sorted(pairs.difference(self._known))
         size = DENSE_PAIRS_AT_ONCE // len(GROUPS[self._component]) ** 2 if self._dense else PAIRS_AT_ONCE
         batches = [missing[begin : begin + size] for begin in range(0, len(missing), size)]
+        compute = partial(self._compute, band_summer(self._spectra, self._component, self._whitened, len(missing)))
         if self._dense:  # the stack has threads of its own
             for batch in batches:
-                self._compute(batch)
+                compute(batch)
         else:
-            in_threads(self._compute, batches)
+            in_threads(compute, batches)
 
-    def _compute(self, pairs: list[tuple[int, int]]) -> None:
+    def _compute(self, sums_of: PairSummer, pairs: list[tuple[int, int]]) -> None:
         first, second = np.transpose(pairs)
-        sums = pair_sums(self._spectra, first, second, self._component, self._whitened)
+        sums = sums_of(first, second)
 
         def normalise(batch: slice) -> None:
             cross, *powers = (with_replicates(part[self._filled, :, batch]) for part in sums[:3])
