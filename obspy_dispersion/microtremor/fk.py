@@ -248,7 +248,7 @@ def fk_spectrum(coherence: Array, xy: Array, wavenumber: Array, allowed: Array, 
         power = opposite_beams(matrices[row], real, imaginary, capon)
         beams[row, span] = np.hstack([half.reshape(inside.size, -1) for half in power])
 
-    in_threads(fill, np.flatnonzero(allowed.any(axis=1)))
+    in_threads(fill, np.flatnonzero(allowed.any(axis=1)).tolist())
     return beams
 
 
