@@ -92,6 +92,27 @@ def test_blocks_of_stations(archive):
     assert_same_stack(correlate(archive, START + 3 * DAY, station_block=4), correlate(archive, START + 3 * DAY))
 
 
+@pytest.mark.parametrize("weighting", ["octave", "none"])
+def test_blocks_of_three_components_that_a_later_station_interleaves(weighting):
+    positions = np.random.default_rng(1).uniform(0, 250e3, (5, 2))
+    stream, inventory = od.synthetic.noise(positions, crust, love_velocity=4000, seconds=DAY, sampling_rate=0.25)
+    stream[7].trim(starttime=START + 9000)
+    write_sds("sds", stream)
+    options = {"wave": "love", "weighting": weighting, "window_length": 1200, "fmax": 0.1}
+    job = START, START + DAY
+    with pytest.warns(od.DispersionWarning, match="S02"):
+        od.correlate_archive(
+            Sds("sds"), inventory.select(station="S0[!1]"), *job, store="s", station_block=3, **options
+        )
+    with pytest.warns(od.DispersionWarning, match="S02"):
+        spectra = od.correlate_archive(Sds("sds"), inventory, *job, store="s")
+    expected = od.cross_spectra(stream, inventory, **options)
+    assert_same_stack(spectra, expected)
+    for first, second in np.transpose(np.triu_indices(5, 1)).tolist():
+        found, wanted = (item.coherence(first, second, "TT") for item in (spectra, expected))
+        np.testing.assert_allclose(found, wanted, atol=2e-5)
+
+
 def test_threads_and_processes_give_the_same_bits(archive):
     expected = correlate(archive, START + 4 * DAY)
     with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(2, get_context("spawn")) as processes:

@@ -1,5 +1,5 @@
 """`correlate_archive` on an SDS tree of 10 stations × 30 days at 20 Hz: memory against days, and two workers against
-one."""
+one. Then the pairs of two blocks of stations, which the argument `blocks` times alone."""
 
 import os
 import subprocess
@@ -16,6 +16,8 @@ from obspy.clients.filesystem.sds import Client
 from timing import peak_megabytes, seconds
 
 import obspy_dispersion as od
+from obspy_dispersion.spectra.crossing_stack import CrossingStack
+from obspy_dispersion.spectra.stack import Stack
 
 START, DAY = obspy.UTCDateTime(2024, 1, 1), 86400
 
@@ -41,6 +43,25 @@ def build(root):
             write_sds(root, [trace])
 
 
+def blocks():
+    """A day's 96 windows at 720 frequencies, of 100 stations against 100 others, in one time block as in a store."""
+    os.environ["OMP_NUM_THREADS"] = "1"
+    spectra = list(np.random.default_rng(0).standard_normal((200, 96, 2 * 720), np.float32).view(np.complex64))
+    total = Stack.zeros(1, 720, 201, False)
+
+    def cost(crossing):
+        started = time.process_time()
+        stack = Stack.zeros(1, 720, 200, False)
+        if crossing:
+            stack = CrossingStack(stack.cross, stack.power, stack.count, np.arange(200) >= 100)
+        stack.accumulate(spectra, np.ones((200, 96), bool), np.zeros(96, int))
+        total.add(stack.as_stack() if crossing else stack, np.zeros(1, int), np.arange(200))
+        return time.process_time() - started
+
+    every, crossing = np.min([(cost(False), cost(True)) for _ in range(4)], axis=0)
+    print(f"two blocks: crossing pairs {crossing:.2f} s, every pair {every:.2f} s; ratio {crossing / every:.2f}")
+
+
 def main():
     with tempfile.TemporaryDirectory() as root:
         build(root)
@@ -64,6 +85,9 @@ def main():
 if __name__ == "__main__":
     if len(sys.argv) == 1:
         main()
+        blocks()
+    elif sys.argv[1] == "blocks":
+        blocks()
     else:
         started = time.perf_counter()
         correlate(sys.argv[1], int(sys.argv[2]))

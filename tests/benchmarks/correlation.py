@@ -1,6 +1,6 @@
 """`cross_spectra` against the bare FFTs, NoisePy and SeisLib; how it scales; and `aki`.
 
-    bash tests/benchmarks/peers.sh && python tests/benchmarks/correlation.py .venv-peers/bin/python
+    bash tests/benchmarks/peers.sh FOLDER && python tests/benchmarks/correlation.py FOLDER/bin/python
 
 Without the argument the peers are left out.
 """
@@ -10,6 +10,8 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+from copy import deepcopy
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,9 +37,8 @@ def network(stations, rate, days=1):
             header = {"network": "XX", "station": f"S{index:03d}", "channel": "BHZ", "sampling_rate": rate}
             stream += obspy.Trace(data, header | {"starttime": obspy.UTCDateTime(2024, 1, 1 + day)})
         place = 45 + 0.2 * (index // 17), 10 + 0.3 * (index % 17)
-        listed.append(
-            Station(f"S{index:03d}", *place, 0, [Channel("BHZ", "", *place, 0, 0, dip=-90, response=response)])
-        )
+        channel = Channel("BHZ", "", *place, 0, 0, dip=-90, response=deepcopy(response))  # as if read from a file
+        listed.append(Station(f"S{index:03d}", *place, 0, [channel]))
     return stream, Inventory([Network("XX", listed)])
 
 
@@ -89,25 +90,18 @@ for threads in (2, 1):
         times[threads] = seconds(lambda: od.cross_spectra(stream, inventory, fmax=2, **OPTIONS), 5)
     print(
         f"{threads} thread(s): bare FFTs {floor:.2f} s, "
-        f"cross_spectra {times[threads]:.2f} s; ratio {times[threads] / floor:.1f}"
+        f"cross_spectra {times[threads]:.2f} s; ratio {times[threads] / floor:.2f}"
     )
 del os.environ["OMP_NUM_THREADS"]
 if len(sys.argv) > 1:
     compare(stream, od.cross_spectra(stream, inventory, fmax=2, **OPTIONS), times)
 
 for days in (1, 10):
-    data = network(30, 20, days)
-
-    def run(data=data):
-        return od.cross_spectra(*data, fmax=2, **OPTIONS)
-
+    run = partial(od.cross_spectra, *network(30, 20, days), fmax=2, **OPTIONS)
     print(f"{days} day(s): {seconds(run, 2):.2f} s, {megabytes(run):.0f} MB beyond the input")
 
-data = network(300, 1)
-time = seconds(
-    lambda: print(f"300 stations at 1 Hz: {megabytes(lambda: od.cross_spectra(*data, **OPTIONS)):.0f} MB"), 1
-)
-print(f"  in {time:.0f} s")
+run = partial(od.cross_spectra, *network(300, 1), **OPTIONS)
+print(f"300 stations at 1 Hz: {seconds(run, 1):.0f} s, {megabytes(run):.0f} MB")
 
 pair = od.synthetic.noise([(0, 0), (2e5, 0)], lambda f: 3000 + 50 / (f + 0.05), seconds=864000, sampling_rate=1)
 trace = od.cross_spectra(*pair).to_stream()[0]
