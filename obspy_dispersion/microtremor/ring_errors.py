@@ -58,8 +58,10 @@ def _spatial_errors(solution: RingSolution) -> tuple[Array, Array, Array]:
     even = np.minimum(solution.share, 1)[:, None] * terms[:, 0]
     uneven = terms[:, 1:]
     directions = model.directions
-    stepped = even + COHERENCE_STEP * directions[:, None]
-    gradient = ((solution.log_kr_of(stepped) - solution.log_kr_of(even)) / COHERENCE_STEP).T @ directions
+    # Both ways, as the sign of a direction is arbitrary and the estimate has a corner where its branch ends.
+    steps = COHERENCE_STEP * directions[:, None]
+    change = solution.log_kr_of(even + steps) - solution.log_kr_of(even - steps)
+    gradient = change.T @ directions / (2 * COHERENCE_STEP)
     illumination = np.sum((uneven @ gradient[..., None])[..., 0] ** 2, axis=1)
     variance = _unexplained_variance(coherence[0].real - even, uneven)
     return np.sqrt(illumination), np.sqrt(variance * np.sum(gradient**2, axis=1)), np.sqrt(variance)

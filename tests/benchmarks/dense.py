@@ -43,7 +43,7 @@ def row(count):
     od.measure(*survey(6, 300))  # so that the imports are not timed
     stream, inventory = survey(count)
     wall, processor = time.perf_counter(), time.process_time()
-    curve = od.measure(stream, inventory)[0]
+    curve = od.measure(stream, inventory, progress=True)[0]
     wall, processor = time.perf_counter() - wall, time.process_time() - processor
     frequency = curve.frequency[curve.valid]
     error = np.median(np.abs(curve.velocity[curve.valid] / soil(frequency) - 1))
