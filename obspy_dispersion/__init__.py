@@ -27,6 +27,7 @@ _MODULES = {
     "equalize": "prepare.equalize",
     "esac": "microtremor.esac",
     "fetch": "archive.fetch",
+    "fj": "microtremor.fj",
     "fk": "microtremor.fk",
     "forward": "ground.modes",
     "predict": "inversion.predict",
@@ -80,6 +81,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from obspy_dispersion.io.spectra import read_cross_spectra as read_cross_spectra
     from obspy_dispersion.microtremor.cca import cca as cca
     from obspy_dispersion.microtremor.esac import esac as esac
+    from obspy_dispersion.microtremor.fj import fj as fj
     from obspy_dispersion.microtremor.fk import fk as fk
     from obspy_dispersion.microtremor.hv import hv as hv
     from obspy_dispersion.microtremor.spac import spac as spac

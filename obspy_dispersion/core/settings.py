@@ -22,6 +22,7 @@ from obspy_dispersion.core.checks import (
     switch,
     utc_time,
     warn_of_kilometres,
+    whole,
 )
 from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.core.terms import WAVES
@@ -115,6 +116,11 @@ class DataSettings(Settings):
     def out_of_range(self, velocity: Array, slowest: float = 0, fastest: float = np.inf) -> Array:
         """`slowest` and `fastest` serve where `vmin` and `vmax` are not given."""
         return (velocity < (self.vmin or slowest)) | (velocity > (self.vmax or fastest))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModeSettings(DataSettings):
+    mode: int = option(0, whole, "The mode wanted: 0 is the fundamental, and 1 the first overtone.")
 
 
 ALL_DATA = DataSettings()

@@ -18,6 +18,7 @@ from obspy_dispersion.dispatch.arrays import array_curves
 from obspy_dispersion.dispatch.earthquakes import earthquake_curves
 from obspy_dispersion.dispatch.groups import group_curves
 from obspy_dispersion.dispatch.methods import METHODS, Family, Method, members, methods_for
+from obspy_dispersion.dispatch.modes import resolved_modes
 from obspy_dispersion.dispatch.networks import correlation_curves, network_curves, samples_the_waves
 from obspy_dispersion.dispatch.recognise import recognise
 from obspy_dispersion.earthquake.two_station import TwoStationSettings
@@ -26,6 +27,7 @@ from obspy_dispersion.ingest.channels import as_stream, read_channels
 from obspy_dispersion.ingest.correlation import CorrelationSettings
 from obspy_dispersion.ingest.origin import EventLike
 from obspy_dispersion.ingest.survey import select_instruments
+from obspy_dispersion.microtremor.fj_input import correlation_rows, noise_rows
 from obspy_dispersion.noise.settings import AkiSettings
 from obspy_dispersion.results.combine import average
 from obspy_dispersion.results.curve import DispersionCurve, with_note
@@ -83,10 +85,11 @@ def measure(
     Returns
     -------
     CurveSet
-        For an array's noise, the combined curve and then each estimator's. For a sparse network, the average and
-        then each pair's. For correlations, a curve for each trace. For an earthquake, `tripartite` and the average
-        of the `two_station` pairs; or at one station, `ftan` and `ifa` for each mode. For shots, `masw` of all the
-        sources and then, if there are several, of each.
+        For an array's noise, the combined curve and then each estimator's; from 20 sensors, also `fj` for each mode
+        that it resolves. For a sparse network, the average and then each pair's. For correlations, a curve for each
+        trace; or with ``method="fj"``, for each mode. For an earthquake, `tripartite` and the average of the
+        `two_station` pairs; or at one station, `ftan` and `ifa` for each mode. For shots, `masw` of all the sources
+        and then, if there are several, of each.
 
     Examples
     --------
@@ -148,11 +151,13 @@ def _checked(options: Options, data_type: str, methods: Sequence[Method]) -> Opt
 
 
 def _noise(data: Any, inventory: Inventory | None, event: Any, method: Method | None, options: Options) -> Outcome:
-    options = _checked(options, "noise", [method] if method else methods_for("noise"))
+    options = _checked(options, "noise", [method] if method else members(Family.ARRAY) + members(Family.PAIR))
     field = noise_field(data, inventory, StackSettings.of(options))
     count = field.usable.size
     if method is not None and method.family is Family.ARRAY:
         return [method.estimate(field, method.settings.of(options))], f"an array of {count} stations"
+    if method is not None and method.family is Family.MODAL:
+        return method.estimate(noise_rows(field), method.settings.of(options)), f"an array of {count} stations"
     if method is not None or count <= 2:
         method = method or METHODS["aki"]
         return method.estimate(field, method.settings.of(options)), f"{count} stations, pair by pair"
@@ -176,7 +181,7 @@ def _array_or_network(field: NoiseField, settings: AkiSettings) -> Outcome:
             note = "No one velocity fits these positions, and the pairs disagree. Check the coordinates."
             array[0] = with_note(array[0], note)
             warn(note)
-    return array, f"an array of {count} stations"
+    return [*array, *resolved_modes(field)], f"an array of {count} stations"
 
 
 def _earthquake(data: Any, inventory: Inventory | None, event: Any, method: Method | None, options: Options) -> Outcome:
@@ -217,6 +222,9 @@ def _correlations(
     if method.family is Family.GROUP:
         parts = [Stream([trace]) for trace in stream]
         curves = group_curves(parts, None, None, method, {**options, "data_type": "correlation"})
+    elif method.family is Family.MODAL:
+        settings = method.settings.of(options)
+        curves = method.estimate(correlation_rows(stream, settings), settings)
     else:
         curves = correlation_curves(stream, AkiSettings.of(options))
     return curves, "1 pair" if len(stream) == 1 else f"{len(stream)} pairs"

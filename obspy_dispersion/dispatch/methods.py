@@ -17,6 +17,7 @@ from obspy_dispersion.group.ifa_settings import IfaSettings
 from obspy_dispersion.ingest.shot_settings import ShotSettings
 from obspy_dispersion.microtremor.cca import CcaSettings, cca, cca_curve
 from obspy_dispersion.microtremor.esac import esac, esac_curve
+from obspy_dispersion.microtremor.fj import FjSettings, fj, fj_curves
 from obspy_dispersion.microtremor.fk import FkSettings, fk, fk_curve
 from obspy_dispersion.microtremor.ring_curve import RingSettings
 from obspy_dispersion.microtremor.spac import spac, spac_curve
@@ -32,6 +33,7 @@ class Family(Enum):
     """What an estimator is given. Each family's data are prepared once, for all its members."""
 
     ARRAY = auto()  # estimate(NoiseField, settings) gives a curve
+    MODAL = auto()  # estimate(PairRows, settings) gives a curve for each mode
     PAIR = auto()  # estimate(NoiseField, settings) gives a curve for each pair
     TRAIN = auto()  # estimate(Train, settings) gives one curve or several
     GROUP = auto()  # estimate(GroupRecord, settings, modes) gives a curve for each mode
@@ -40,6 +42,7 @@ class Family(Enum):
 
 DATA_TYPES = {
     Family.ARRAY: ("noise",),
+    Family.MODAL: ("noise", "correlation"),
     Family.PAIR: ("noise", "correlation"),
     Family.TRAIN: ("earthquake",),
     Family.GROUP: ("earthquake", "correlation"),
@@ -65,11 +68,12 @@ class Method:
         return DATA_TYPES[self.family]
 
     def options(self, data_type: str | None = None) -> tuple[str, ...]:
-        unused = UNUSED_OPTIONS.get(data_type or "", ()) if self.family is Family.PAIR else ()
+        unused = UNUSED_OPTIONS.get(data_type or "", ()) if self.family in (Family.PAIR, Family.MODAL) else ()
         return tuple(name for name in options_of(self.function) if name not in unused)
 
 
 _TABLE = (
+    Method(fj, Family.MODAL, fj_curves, FjSettings, ("mode image",)),
     Method(esac, Family.ARRAY, esac_curve, StackSettings, ("wavenumber image", "pair coherence")),
     Method(spac, Family.ARRAY, spac_curve, RingSettings, ("ring coefficients",)),
     Method(cca, Family.ARRAY, cca_curve, CcaSettings, ("ring coefficients",), ("back azimuth",)),

@@ -8,9 +8,9 @@ import numpy as np
 from obspy import Inventory, Stream, Trace, UTCDateTime
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.checks import utc_time, whole
+from obspy_dispersion.core.checks import utc_time
 from obspy_dispersion.core.errors import DispersionError, UnsuitableError
-from obspy_dispersion.core.settings import option
+from obspy_dispersion.core.settings import ModeSettings, option
 from obspy_dispersion.ingest.channels import as_stream
 from obspy_dispersion.ingest.correlation import CorrelationSettings, is_correlation, read_correlation
 from obspy_dispersion.ingest.delay import on_true_clock
@@ -31,8 +31,7 @@ TYPICAL_GROUP_VELOCITY = 4000.0  # m/s, of long-period surface waves (by judgeme
 
 
 @dataclass(frozen=True, kw_only=True)
-class GroupSettings(CorrelationSettings):
-    mode: int = option(0, whole, "The mode wanted: 0 is the fundamental, and 1 the first overtone.")
+class GroupSettings(CorrelationSettings, ModeSettings):
     origin_time: UTCDateTime | None = option(
         None, utc_time, "When the source acted, in UTC. By default from the event or the SAC header."
     )

@@ -106,6 +106,14 @@ def is_correlation(trace: Trace) -> bool:
     return bool(before > 0 and abs(length - 2 * before) <= max(SYMMETRY * length, 2 * trace.stats.delta))
 
 
+def refuse_green(trace: Trace) -> None:
+    marked = trace.stats.get("sac", {}).get("kuser0") == GREEN_MARK
+    if marked or any("green_function(" in step for step in trace.stats.get("processing", ())):
+        raise UnsuitableError(
+            f"{trace.id} is a Green's function, a quarter cycle from its correlation. Give the correlation itself"
+        )
+
+
 def may_be_correlation(stream: Stream) -> bool:
     """A lone trace with a source's position, a distance, or no station code."""
     stats = stream[0].stats

@@ -5,9 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.inversion.resonance import SHIFT_ERROR
-from obspy_dispersion.inversion.target import MODEL_ERROR, UNKNOWN_ERROR
+from obspy_dispersion.inversion.target import relative_error
 from obspy_dispersion.numerics.grids import interpolate
 from obspy_dispersion.numerics.robust import runs
 from obspy_dispersion.results.combine import DISAGREEMENT_SIGMAS
@@ -35,7 +34,7 @@ def disagreements(observed: CurveSet, predicted: CurveSet) -> list[str]:
         if id(first) in blends or id(second) in blends:
             expected = [blends.get(id(curve)) or _modal(predicted, curve) for curve in (first, second)]
             difference -= np.log(expected[0].at(frequency) / expected[1].at(frequency))
-        error = np.hypot(_error(first), interpolate(second.frequency, _error(second), frequency))
+        error = np.hypot(relative_error(first), interpolate(second.frequency, relative_error(second), frequency))
         stretches = [run for sign in (1, -1) for run in runs(sign * difference > DISAGREEMENT_SIGMAS * error)]
         widest = max(stretches, key=lambda run: frequency[run][-1] / frequency[run][0], default=None)
         if widest is not None and np.log(frequency[widest][-1] / frequency[widest][0]) >= LEAST_DISAGREEING_BAND:
@@ -52,10 +51,6 @@ def disagreements(observed: CurveSet, predicted: CurveSet) -> list[str]:
 def _modal(predicted: CurveSet, curve: DispersionCurve) -> DispersionCurve:
     alike = predicted.select(wave=curve.wave, kind=curve.kind, mode=curve.mode)
     return next(part for part in alike if not part.effective)
-
-
-def _error(curve: DispersionCurve) -> Array:
-    return np.hypot(np.nan_to_num(curve.sigma / curve.velocity, nan=UNKNOWN_ERROR), MODEL_ERROR)
 
 
 def _name(number: int, curve: DispersionCurve) -> str:

@@ -18,6 +18,7 @@ from obspy_dispersion.ground.modes import disba
 from obspy_dispersion.inversion.agreement import disagreements, peak_misses
 from obspy_dispersion.inversion.anneal import anneal
 from obspy_dispersion.inversion.dix import DIX_OPTIONS, dix
+from obspy_dispersion.inversion.numbering import is_suspect, renumberings
 from obspy_dispersion.inversion.power_law import POWER_LAW_OPTIONS, power_law
 from obspy_dispersion.inversion.predict import predict
 from obspy_dispersion.inversion.problem import NO_ROOT
@@ -64,8 +65,9 @@ def invert(
 
     An effective curve is fitted with `predict`, and a modal curve with its mode, in any mix. Errors are `sigma` with
     1% added, and are taken as correlated along each curve. Of the curves that `measure` returns, the recommended one
-    is used. Each survey keeps its own layout and errors, and surveys that disagree are pointed out. The peak of an
-    `HVCurve` constrains the depth to rock. The methods are:
+    is used, with the overtones of `fj`. An overtone that fits another mode number better is pointed out, and so are
+    surveys that disagree. Each survey keeps its own layout and errors. The peak of an `HVCurve` constrains the depth
+    to rock. The methods are:
 
     - 'auto': least squares on the exact forward problem, from many starts, some with a soft layer or rock.
     - 'anneal': very fast simulated annealing with downhill simplex steps, on the same problem.
@@ -118,9 +120,9 @@ def invert(
         cautions.append(f'{method} does not use H/V. Use method="auto", with the invert extra.')
         target = replace(target, hv=())
     solution = SEARCHES[method][0](target, settings)
-    target = solution.target
-    residuals = np.nan_to_num(np.log(solution.predicted / target.velocity) / target.error, nan=NO_ROOT)
-    misfit = float(np.sqrt(np.mean(residuals**2)))
+    if method in EXACT_METHODS and is_suspect(target, solution.model, _misfit(solution)):
+        solution = _with_numbers_checked(solution, SEARCHES[method][0](target.without_overtones(), settings))
+    target, misfit = solution.target, _misfit(solution)
     predicted = target.curves(solution.predicted)
     predicted_hv = tuple(predict(solution.model, curve) for curve in target.hv)
     cautions += [*solution.cautions, *_cautions(target, misfit)]
@@ -142,6 +144,23 @@ def invert(
         hv=target.hv,
         predicted_hv=predicted_hv,
     )
+
+
+def _misfit(solution: Solution) -> float:
+    """The rms residual, in sigmas."""
+    target = solution.target
+    residuals = np.nan_to_num(np.log(solution.predicted / target.velocity) / target.error, nan=NO_ROOT)
+    return float(np.sqrt(np.mean(residuals**2)))
+
+
+def _with_numbers_checked(whole: Solution, without_overtones: Solution) -> Solution:
+    """The user's numbers stand, with a caution. Those that `fj` counted do not."""
+    found = renumberings(whole.target, without_overtones.model)
+    counted = any(item.curve.method == "fj" for item in found)
+    solution = without_overtones if counted else whole
+    outcome = "The overtones were left out." if counted else "It was fitted as given."
+    remedy = "To change its number, use dataclasses.replace(curve, mode=...)."
+    return solution._replace(cautions=(*solution.cautions, *(f"{item} {outcome} {remedy}" for item in found)))
 
 
 def _blend_cautions(target: Target, method: str) -> list[str]:

@@ -21,6 +21,7 @@ MODEL_ERROR = 0.01  # relative; real ground is not flat, elastic and isotropic t
 UNKNOWN_ERROR = 0.02  # relative, for a point with no sigma (by judgement)
 DEEPEST_SITE_AVERAGE = 300.0  # m; waves that average over more say nothing of Vs30 (by judgement)
 SEDIMENT_EXPONENT = 0.25  # α of Vs ∝ z^α, for grains under their own weight
+SAME_RIDGE = 0.1  # in ln c; an effective curve this near to an overtone is following it (by judgement)
 MOST_POINTS = 120  # of one wave, kind and mode; more are averaged in bins (by judgement)
 
 Measured = DispersionCurve | HVCurve
@@ -110,6 +111,10 @@ class Target:
             for part, piece in zip(self.parts, pieces, strict=True)
         )
 
+    def without_overtones(self) -> "Target":
+        observed = CurveSet(curve for curve in self.observed if curve.mode == 0)
+        return replace(self, observed=observed, parts=tuple(part for part in self.parts if part.mode == 0))
+
     def only(self, kinds: tuple[str, ...], method: str) -> "Target":
         """The fundamental modes of these kinds, for which effective curves are taken."""
         modal = (replace(part, effective=False, fits=()) for part in self.parts)
@@ -122,6 +127,11 @@ class Target:
             )
         observed = CurveSet(curve for curve in self.observed if curve.mode == 0 and curve.kind in kinds)
         return Target(observed, parts)
+
+
+def relative_error(curve: DispersionCurve) -> Array:
+    """With the model's."""
+    return np.hypot(np.nan_to_num(curve.sigma / curve.velocity, nan=UNKNOWN_ERROR), MODEL_ERROR)
 
 
 def _points(curves: list[DispersionCurve]) -> DispersionCurve:
@@ -154,6 +164,19 @@ def _without_unusable(curve: DispersionCurve) -> DispersionCurve:
     return replace(curve, flags=flags)
 
 
+def _counted_once(survey: CurveSet) -> list[DispersionCurve]:
+    """The recommended curves, and each overtone where the effective curve of the same sensors has not measured it."""
+    curves = list(independent(survey))
+    for index, overtone in enumerate(curves):
+        for blend in curves:
+            if overtone.method == "fj" and blend.effective and blend.wave == overtone.wave:
+                same_sensors = bool({*blend.stations} & {*overtone.stations})
+                followed = np.abs(np.log(blend.at(overtone.frequency) / overtone.velocity)) < SAME_RIDGE
+                flags = curves[index].flags | flag_where(followed & same_sensors, Flag.EXCLUDED)
+                curves[index] = replace(overtone, flags=flags)
+    return curves
+
+
 def _surveys(items: list[DispersionCurve | CurveSet]) -> list[CurveSet]:
     """Each set is a survey of its own, and counts once. Curves that are in no set may be the members of one."""
     surveys: list[CurveSet] = []
@@ -178,7 +201,7 @@ def make_target(curves: Measured | Iterable[Measured | CurveSet]) -> Target:
         )
     surveys = _surveys(items)
     groups: dict[Any, list[DispersionCurve]] = {}
-    for number, curve in enumerate(curve for survey in surveys for curve in independent(survey)):
+    for number, curve in enumerate(curve for survey in surveys for curve in _counted_once(survey)):
         if curve.valid.any():
             groups.setdefault(number if fits_of(curve) else (curve.wave, curve.kind, curve.mode), []).append(curve)
     used = list(groups.values())

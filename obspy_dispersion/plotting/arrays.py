@@ -1,10 +1,13 @@
 """The evidence behind an array's curve: coefficients with their fits, and the image."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import j0
 
 from obspy_dispersion.numerics.grids import spread_evenly
+from obspy_dispersion.plotting.curves import draw_mode_picks
 from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, label_panel
 from obspy_dispersion.results.curve import DispersionCurve
 
@@ -48,6 +51,30 @@ def plot_pair_coherence(ax: Axes, curve: DispersionCurve, view: View) -> None:
     label_panel(ax, "ESAC coherence of the pairs")
 
 
+def _draw_wavelength_limits(ax: Axes, curve: DispersionCurve, view: View) -> None:
+    frequency = curve.frequency
+    for limit, style in zip(curve.diagnostics.wavelength_limits, ("--", ":"), strict=True):
+        label = f"λ = {limit:.0f} m" if limit > 10 else f"λ = {limit:.2g} m"
+        ax.plot(view.x(frequency), limit * frequency / view.unit, style, c="black", lw=1.2, label=label)
+
+
+def plot_mode_image(ax: Axes, curves: Sequence[DispersionCurve], view: View) -> None:
+    """The first curve's image, with the picks of each mode in it."""
+    first = curves[0]
+    evidence = first.diagnostics
+    low, high = view.velocities[0] / 1.1, view.velocities[1] * 1.3
+    # The square root lets a weak overtone show beside the fundamental.
+    x, velocity, amplitude = view.x(first.frequency), evidence.velocity / view.unit, np.sqrt(evidence.image.T)
+    mesh = ax.pcolormesh(x, velocity, amplitude, vmin=0, vmax=1, cmap="Blues", rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, pad=0.01, label="relative amplitude")
+    _draw_wavelength_limits(ax, first, view)
+    draw_mode_picks(
+        ax, [curve for curve in curves if (curve.stations, curve.wave) == (first.stations, first.wave)], view
+    )
+    view.frame(ax, (low, high))
+    label_panel(ax, "Frequency–Bessel image and each mode's picks")
+
+
 def plot_wavenumber_image(ax: Axes, curve: DispersionCurve, view: View) -> None:
     evidence = curve.diagnostics
     frequency = curve.frequency
@@ -63,15 +90,7 @@ def plot_wavenumber_image(ax: Axes, curve: DispersionCurve, view: View) -> None:
         view.x(frequency), velocity / view.unit, image.T, vmin=0, vmax=1, cmap="Blues", rasterized=True
     )
     ax.figure.colorbar(mesh, ax=ax, pad=0.01, label="relative power" if curve.method == "fk" else "variance reduction")
-    for limit, style in zip(evidence.wavelength_limits, ("--", ":"), strict=True):
-        ax.plot(
-            view.x(frequency),
-            limit * frequency / view.unit,
-            style,
-            c="black",
-            lw=1.2,
-            label=f"λ = {limit:.0f} m" if limit > 10 else f"λ = {limit:.2g} m",
-        )
+    _draw_wavelength_limits(ax, curve, view)
     ax.plot(
         view.x(frequency[curve.valid]), curve.velocity[curve.valid] / view.unit, "o", ms=3, c=COLOURS[4], label="picks"
     )

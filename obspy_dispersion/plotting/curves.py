@@ -30,6 +30,14 @@ def draw_points(ax: Axes, view: View, curve: DispersionCurve, colour: str, label
     )
 
 
+def draw_mode_picks(ax: Axes, modes: Sequence[DispersionCurve], view: View) -> None:
+    """Over an image."""
+    for mode, colour in zip(modes, (COLOURS[4], *COLOURS[1:4]), strict=False):
+        x, velocity = view.x(mode.frequency), mode.velocity / view.unit
+        ax.plot(x[~mode.valid], velocity[~mode.valid], ".", ms=4, c=FLAGGED)
+        ax.plot(x[mode.valid], velocity[mode.valid], "o", ms=3, c=colour, label=f"mode {mode.mode}")
+
+
 def plot_curve(curve: DispersionCurve, target: Axes | PathName | None) -> Axes:
     with drawing(target, (7, 4.5)) as ax:
         return plot_curves([curve], ax)

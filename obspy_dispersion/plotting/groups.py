@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, label_panel
+from obspy_dispersion.plotting.curves import draw_mode_picks
+from obspy_dispersion.plotting.style import View, label_panel
 from obspy_dispersion.results.curve import DispersionCurve
 
 
@@ -18,10 +19,7 @@ def plot_group_image(ax: Axes, curves: Sequence[DispersionCurve], view: View) ->
     high = max(min(view.velocities[1] * 1.15, evidence.velocity.max()), 1.1 * low)
     x, velocity = view.x(evidence.frequency), evidence.velocity / view.unit
     ax.pcolormesh(x, velocity, evidence.image.T, vmin=0, vmax=1, cmap="Blues", shading="gouraud", rasterized=True)
-    for mode, colour in zip((curve, *others), (COLOURS[4], *COLOURS[1:4]), strict=False):
-        picks = view.x(mode.frequency), mode.velocity / view.unit
-        ax.plot(picks[0][~mode.valid], picks[1][~mode.valid], ".", ms=4, c=FLAGGED)
-        ax.plot(picks[0][mode.valid], picks[1][mode.valid], "o", ms=3, c=colour, label=f"mode {mode.mode}")
+    draw_mode_picks(ax, [curve, *others], view)
     view.frame(ax, (low, high))
     label_panel(ax, f"{curve.method.upper()} image and waveform")
     beside = ax.inset_axes((1.02, 0, 0.16, 1))

@@ -28,6 +28,7 @@ def _of_best(draw: Callable[[Axes, DispersionCurve, View], None]) -> Panel:
 
 PANELS: dict[str, Panel] = {
     "wavenumber image": _of_best(arrays.plot_wavenumber_image),
+    "mode image": arrays.plot_mode_image,
     "pair coherence": _of_best(arrays.plot_pair_coherence),
     "ring coefficients": _of_best(arrays.plot_ring_coefficients),
     "back azimuth": _of_best(arrays.plot_back_azimuth),

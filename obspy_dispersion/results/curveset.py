@@ -107,7 +107,8 @@ class CurveSet(Sequence[DispersionCurve]):
         """A robust mean of the valid points, with an error that covers their scatter.
 
         A leading curve that `measure` derived from the others is left out, so that nothing counts twice. Of
-        shots it is each source's own curve that is left out, as the leading one holds their spread.
+        shots it is each source's own curve that is left out, as the leading one holds their spread. The modes of
+        `fj` are passed over, unless the set holds nothing else.
 
         Returns
         -------
@@ -116,7 +117,8 @@ class CurveSet(Sequence[DispersionCurve]):
         redundant = len(self) > 1 and self[0].method in DERIVED_METHODS and self[1].method not in DERIVED_METHODS
         if redundant and self[0].method == "combined":  # of one array, which another curve need not come from
             redundant = bool(self[1].stations) and set(self[1].stations) <= {*self[0].stations, *self[0].left_out}
-        return average(_without_sources(self[1:] if redundant else self))
+        curves = _without_sources(self[1:] if redundant else self)
+        return average([curve for curve in curves if curve.method != "fj"] or curves)
 
     def plot(self, outfile: str | PathLike[str] | None = None) -> "Figure":
         """Draw a one-page summary of the curves and their evidence.
