@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.spectra.stack import CHUNK_VALUES, Stack, for_each_band, pair_index, rows_by_block
+from obspy_dispersion.spectra.stack import CHUNK_VALUES, Stack, for_each_piece, pair_index, rows_by_block
 from obspy_dispersion.spectra.weighting import power_of
 
 
@@ -38,17 +38,16 @@ class CrossingStack(Stack):
         places = pair_index(first[:, None], second, self.size).ravel() + self.cross.shape[2] * np.arange(width)[:, None]
         swapped = first[:, None] > second
         crosses, weight = self.crosses, kept.T.astype(np.float32)
+        order = np.concatenate([first, second])
+        restored = np.argsort(order)
 
-        def add_band(band: slice) -> None:
-            gathered = np.stack([spectra[channel][:, band] for channel in (*first, *second)])
-            for block, rows in groups.items():
-                values = np.ascontiguousarray(gathered[:, rows].T)  # (frequency, window, channel)
-                product = values[..., : first.size].conj().swapaxes(1, 2) @ values[..., first.size :]
-                if swapped.any():
-                    np.conjugate(product, out=product, where=swapped)
-                np.add.at(self.cross[block, band].reshape(-1), places[: len(values)].ravel(), product.ravel())
-                if self.shared:
-                    power = power_of(values).swapaxes(1, 2)[:, np.argsort([*first, *second])]
-                    self.power[block, band] += power @ weight[rows] * crosses
+        def add(block: int, band: slice, values: Array) -> None:
+            product = values[..., : first.size].conj().swapaxes(1, 2) @ values[..., first.size :]
+            if swapped.any():
+                np.conjugate(product, out=product, where=swapped)
+            np.add.at(self.cross[block, band].reshape(-1), places[: len(values)].ravel(), product.ravel())
+            if self.shared:
+                power = power_of(values).swapaxes(1, 2)[:, restored] @ weight[groups[block]]
+                self.power[block, band] += power * crosses
 
-        for_each_band(add_band, self.cross.shape[1], width)
+        for_each_piece(add, [spectra[channel] for channel in order], groups, width)

@@ -14,6 +14,7 @@ from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.spectra.weighting import power_of
 
 CHUNK_VALUES = 2**17  # products of so many values stay in the processor's cache (by judgement)
+GATHERED_VALUES = 2**19  # are fetched at once, as a few frequencies of many channels cost as much (by judgement)
 
 
 class PairSums(NamedTuple):
@@ -36,14 +37,25 @@ def rows_by_block(blocks: Array) -> dict[int, Array]:
     return {int(block): np.flatnonzero(blocks == block) for block in np.unique(blocks)}
 
 
-def for_each_band(function: Callable[[slice], None], frequencies: int, width: int) -> None:
-    """On all cores. Each takes one stretch of the bands, as threads that first touch the same page both clear it."""
+def for_each_piece(
+    add: Callable[[int, slice, Array], None], spectra: list[Array], groups: dict[int, Array], width: int
+) -> None:
+    """Call `add(block, band, values)` on all cores, with `values` (frequency, window, channel) of at most `width`.
+
+    Each core takes one stretch of the frequencies, as threads that first touch the same page both clear it.
+    """
+    windows, frequencies = spectra[0].shape
+    stride = width * max(1, GATHERED_VALUES // (len(spectra) * windows * width))
 
     def do_stretch(begins: Array) -> None:
         for begin in begins:
-            function(slice(begin, begin + width))
+            gathered = np.stack([channel[:, begin : begin + stride] for channel in spectra])
+            for block, rows in groups.items():
+                values = np.ascontiguousarray(gathered[:, rows].T)
+                for offset in range(0, len(values), width):
+                    add(block, slice(begin + offset, begin + offset + width), values[offset : offset + width])
 
-    in_threads(do_stretch, np.array_split(np.arange(0, frequencies, width), cores()))
+    in_threads(do_stretch, np.array_split(np.arange(0, frequencies, stride), cores()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,23 +111,20 @@ class Stack:
         all_kept = {block: kept[:, rows].all() for block, rows in groups.items()}
         width = max(1, CHUNK_VALUES // (self.size * max(self.size, blocks.size // len(groups))))
 
-        def add_band(band: slice) -> None:
-            gathered = np.stack([channel[:, band] for channel in spectra])
-            for block, rows in groups.items():
-                values = np.ascontiguousarray(gathered[:, rows].T)  # (frequency, window, channel)
-                product = (values.conj().swapaxes(1, 2) @ values).reshape(len(values), -1)
-                if self.shared and not all_kept[block]:
-                    power = power_of(values).swapaxes(1, 2) @ weight[rows]
-                else:
-                    power = product[:, :: self.size + 1, None].real
-                if empty[block]:  # memory that is read before it is first written is mapped twice
-                    product.take(upper, axis=1, out=self.cross[block, band], mode="clip")
-                    self.power[block, band] = power
-                else:
-                    self.cross[block, band] += product.take(upper, axis=1, mode="clip")
-                    self.power[block, band] += power
+        def add(block: int, band: slice, values: Array) -> None:
+            product = (values.conj().swapaxes(1, 2) @ values).reshape(len(values), -1)
+            if self.shared and not all_kept[block]:
+                power = power_of(values).swapaxes(1, 2) @ weight[groups[block]]
+            else:
+                power = product[:, :: self.size + 1, None].real
+            if empty[block]:  # memory that is read before it is first written is mapped twice
+                product.take(upper, axis=1, out=self.cross[block, band], mode="clip")
+                self.power[block, band] = power
+            else:
+                self.cross[block, band] += product.take(upper, axis=1, mode="clip")
+                self.power[block, band] += power
 
-        for_each_band(add_band, self.cross.shape[1], width)
+        for_each_piece(add, spectra, groups, width)
         self.count_windows(kept, groups)
 
     def count_windows(self, kept: Array, groups: dict[int, Array]) -> None:

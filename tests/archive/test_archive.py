@@ -98,14 +98,14 @@ def test_blocks_of_three_components_that_a_later_station_interleaves(weighting):
     stream, inventory = od.synthetic.noise(positions, crust, love_velocity=4000, seconds=DAY, sampling_rate=0.25)
     stream[7].trim(starttime=START + 9000)
     write_sds("sds", stream)
-    options = {"wave": "love", "weighting": weighting, "window_length": 1200, "fmax": 0.1}
+    options = {"wave": "love", "weighting": weighting, "window_length": 1200, "fmax": 0.1, "block_length": DAY}
     job = START, START + DAY
     with pytest.warns(od.DispersionWarning, match="S02"):
         od.correlate_archive(
             Sds("sds"), inventory.select(station="S0[!1]"), *job, store="s", station_block=3, **options
         )
     with pytest.warns(od.DispersionWarning, match="S02"):
-        spectra = od.correlate_archive(Sds("sds"), inventory, *job, store="s")
+        spectra = od.correlate_archive(Sds("sds"), inventory, *job, store="s", **options)
     expected = od.cross_spectra(stream, inventory, **options)
     assert_same_stack(spectra, expected)
     for first, second in np.transpose(np.triu_indices(5, 1)).tolist():

@@ -19,7 +19,7 @@ def double_gain(stages):
 
 
 def change_coefficient(stages):
-    stages[-1].coefficients[3] += 0.05
+    stages[-1].coefficients[3] = stages[-1].coefficients[3] + 0.05
 
 
 @pytest.mark.parametrize("change", [turn_poles, double_gain, change_coefficient])
