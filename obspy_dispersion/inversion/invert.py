@@ -65,7 +65,7 @@ def invert(
 
     An effective curve is fitted with `predict`, and a modal curve with its mode, in any mix. Errors are `sigma` with
     1% added, and are taken as correlated along each curve. Of the curves that `measure` returns, the recommended one
-    is used, with the overtones of `fj`. An overtone that fits another mode number better is pointed out, and so are
+    is used, with the modes of `fj`. An overtone that fits another mode number better is pointed out, and so are
     surveys that disagree. Each survey keeps its own layout and errors. The peak of an `HVCurve` constrains the depth
     to rock. The methods are:
 

@@ -21,7 +21,7 @@ MODEL_ERROR = 0.01  # relative; real ground is not flat, elastic and isotropic t
 UNKNOWN_ERROR = 0.02  # relative, for a point with no sigma (by judgement)
 DEEPEST_SITE_AVERAGE = 300.0  # m; waves that average over more say nothing of Vs30 (by judgement)
 SEDIMENT_EXPONENT = 0.25  # α of Vs ∝ z^α, for grains under their own weight
-SAME_RIDGE = 0.1  # in ln c; an effective curve this near to an overtone is following it (by judgement)
+SAME_RIDGE = 0.1  # in ln c; an effective curve this near to a mode is following it (by judgement)
 MOST_POINTS = 120  # of one wave, kind and mode; more are averaged in bins (by judgement)
 
 Measured = DispersionCurve | HVCurve
@@ -165,15 +165,15 @@ def _without_unusable(curve: DispersionCurve) -> DispersionCurve:
 
 
 def _counted_once(survey: CurveSet) -> list[DispersionCurve]:
-    """The recommended curves, and each overtone where the effective curve of the same sensors has not measured it."""
-    curves = list(independent(survey))
-    for index, overtone in enumerate(curves):
-        for blend in curves:
-            if overtone.method == "fj" and blend.effective and blend.wave == overtone.wave:
-                same_sensors = bool({*blend.stations} & {*overtone.stations})
-                followed = np.abs(np.log(blend.at(overtone.frequency) / overtone.velocity)) < SAME_RIDGE
-                flags = curves[index].flags | flag_where(followed & same_sensors, Flag.EXCLUDED)
-                curves[index] = replace(overtone, flags=flags)
+    """The recommended curves, then each mode of `fj` where an effective curve has not measured the same ridge."""
+    curves = list(independent(curve for curve in survey if curve.method != "fj"))
+    blends = [curve for curve in curves if curve.effective]
+    for mode in survey.select(method="fj"):
+        followed = np.zeros(len(mode), bool)
+        for blend in blends:
+            if blend.wave == mode.wave and {*blend.stations} & {*mode.stations}:
+                followed |= np.abs(np.log(blend.at(mode.frequency) / mode.velocity)) < SAME_RIDGE
+        curves.append(replace(mode, flags=mode.flags | flag_where(followed, Flag.EXCLUDED)))
     return curves
 
 

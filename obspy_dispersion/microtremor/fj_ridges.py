@@ -20,7 +20,7 @@ from obspy_dispersion.results.flags import Flag
 VELOCITY_STEP = 0.01  # of the image, in ln c; a third of the narrowest peak
 PEAK_WIDTH = 0.2  # of the resolution: the standard deviation by which the fit's spikes are spread (by judgement)
 BAND_BLUR = 1.5 * FJ_HALF_WIDTH / np.sqrt(6)  # in ln k: a triangle's standard deviation, where c/U is 1.5
-PEAK_REACH = 2.5  # of those deviations: what belongs to one peak
+MODE_PEAK_REACH = 2.5  # of those deviations: what belongs to one peak
 LEAST_PEAK_SIGMAS = 3.0  # of a peak that is tracked; noise seldom makes a chain of them (by judgement)
 LEAST_MODE_SIGMAS = 4.0  # of a valid point (by judgement)
 RESOLVED_SEPARATION = 0.8  # of 2π over the aperture: where two peaks of the fit begin to draw each other
@@ -104,7 +104,7 @@ def _measure(
         if too_long[row]:
             continue
         offset = spectrum.wavenumber - wavenumber[row]
-        own = spectrum.power[row] * (np.abs(offset) < min(PEAK_REACH * width, apart[row] / 2))
+        own = spectrum.power[row] * (np.abs(offset) < min(MODE_PEAK_REACH * width, apart[row] / 2))
         near = spectrum.power[row] * (np.abs(offset) < min(BLEND_REACH * image.resolution, apart[row] / 2))
         share[row] = own.sum() / spectrum.power[row].sum()
         purity[row] = ratio(near @ _peak_shape(offset / width), near.sum(), 0)

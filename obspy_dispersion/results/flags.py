@@ -54,7 +54,8 @@ class Flag(IntFlag):
     SPECTRAL_HOLE
         The spectrum has a notch here, from the source or from two paths that interfere. Remedy: another event.
     MODE_OVERLAP
-        Another arrival is too close in time to separate. Remedy: a longer path; `phase_matched=True`.
+        Another arrival or mode is too close to separate. Remedy: a longer path or a wider array;
+        `phase_matched=True`.
     NO_MODE
         The mode is not in the record, or does not exist in the model at this frequency. Remedy: look at the
         image; ask for a lower `mode`.
