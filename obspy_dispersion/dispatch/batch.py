@@ -21,7 +21,7 @@ def attempt(function: Callable[[Item], Result], item: Item) -> Result | Dispersi
     except OptionError:
         raise
     except DispersionError as error:
-        return error
+        return error.with_traceback(None)  # whose frames would keep the item's arrays for as long as the error
 
 
 def fill_failures(

@@ -1,18 +1,21 @@
 """Noise on a network: decide whether it is an array, and measure its pairs."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import combinations
+from typing import TypeVar
 
 import numpy as np
 from obspy import Stream, Trace
 
 from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.processes import shared_out
 from obspy_dispersion.core.progress import with_progress
-from obspy_dispersion.core.threads import map_on
 from obspy_dispersion.dispatch.batch import attempt, fill_failures
-from obspy_dispersion.noise.aki import Mapper, fit_pair, pair_curves
-from obspy_dispersion.noise.inputs import field_input, trace_input
+from obspy_dispersion.noise.aki import fit_pair, pair_curve
+from obspy_dispersion.noise.inputs import PairInput, field_input, trace_input
+from obspy_dispersion.noise.network import Choice, choose_branches
 from obspy_dispersion.noise.pair import Pair
 from obspy_dispersion.noise.settings import AkiSettings
 from obspy_dispersion.results.curve import DispersionCurve
@@ -24,6 +27,9 @@ from obspy_dispersion.spectra.source import NoiseField
 # Squared coherence between neighbours, in times that of unrelated noise, for a frequency to count (by judgement).
 LEAST_NEIGHBOUR_SIGNIFICANCE = 3.0
 LEAST_FIRST_LOBE_COHERENCE = 0.3  # about the height of J0's next maximum (by judgement)
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def samples_the_waves(field: NoiseField) -> bool:
@@ -44,31 +50,39 @@ def samples_the_waves(field: NoiseField) -> bool:
 def network_curves(field: NoiseField, settings: AkiSettings, *, every_pair: bool = True) -> list[DispersionCurve]:
     """A curve of `aki` for each pair of the field's usable sensors, or only for those that recorded together."""
     field.require(2, "aki")
-    mapper = partial(map_on, settings.executor)
     windows = field.spectra.windows[np.ix_(field.usable, field.usable)]
     pairs = [pair for pair in combinations(range(field.usable.size), 2) if every_pair or windows[pair]]
-    inputs = (field_input(field, first, second) for first, second in pairs)
-    fits = mapper(partial(attempt, fit_pair), inputs)
-    results = list(with_progress(fits, "pairs", settings.progress, len(pairs)))
+    inputs = (attempt(lambda pair: field_input(field, *pair), pair) for pair in pairs)
     names = [[field.sensors[first].id, field.sensors[second].id] for first, second in pairs]
-    return _curves(results, names, mapper)
+    return _curves(inputs, names, settings)
 
 
 def correlation_curves(stream: Stream | Sequence[Trace], settings: AkiSettings) -> list[DispersionCurve]:
     """A curve of `aki` for each correlation, in the traces' order."""
-
-    def fit(trace: Trace) -> Pair:
-        return fit_pair(trace_input(trace, settings))
-
-    results = [attempt(fit, trace) for trace in with_progress(stream, "pairs", settings.progress)]
-    return _curves(results, [[trace.id] for trace in stream])
+    inputs = (attempt(partial(trace_input, settings=settings), trace) for trace in stream)
+    return _curves(inputs, [[trace.id] for trace in stream], settings)
 
 
 def _curves(
-    results: Sequence[Pair | DispersionError], names: Sequence[Sequence[str]], mapper: Mapper = map
+    inputs: Iterable[PairInput | DispersionError], names: Sequence[Sequence[str]], settings: AkiSettings
 ) -> list[DispersionCurve]:
-    """A curve for each result. That of a failure has no valid point, and gives the reason under its `names`."""
-    fitted = [result for result in results if isinstance(result, Pair)]
-    curves = iter(pair_curves(fitted, mapper))
-    outcomes = [[next(curves)] if isinstance(result, Pair) else result for result in results]
-    return fill_failures(outcomes, names)
+    """A curve for each input. That of a failure has no valid point, and gives the reason under its `names`."""
+    count = len(names)
+    with shared_out(settings.executor, count, preload=fit_pair) as mapper:
+        fits = mapper(partial(_unless_failed, fit_pair), inputs)
+        choices = _with_branches(list(with_progress(fits, "pairs", settings.progress, count)))
+        # Each pair is let go as its curve is made, so that memory never holds all of both.
+        curves = mapper(partial(_unless_failed, pair_curve), (choices.popleft() for _ in range(count)))
+        results = list(with_progress(curves, "curves", settings.progress, count))
+    return fill_failures([item if isinstance(item, DispersionError) else [item] for item in results], names)
+
+
+def _with_branches(fits: Sequence[Pair | DispersionError]) -> deque[Choice | DispersionError]:
+    """The pairs with the branches that they choose together, and the failures in their places."""
+    choices = iter(choose_branches([fit for fit in fits if isinstance(fit, Pair)]))
+    return deque(next(choices) if isinstance(fit, Pair) else fit for fit in fits)
+
+
+def _unless_failed(step: Callable[[Item], Result], item: Item | DispersionError) -> Result | DispersionError:
+    """One step for one pair. The error of an earlier step is passed on."""
+    return item if isinstance(item, DispersionError) else attempt(step, item)

@@ -18,6 +18,7 @@ from obspy_dispersion.ingest.lags import MIRRORED, lag_evidence, starts_at_zero_
 from obspy_dispersion.ingest.metadata import geographic
 from obspy_dispersion.ingest.pair_component import component_and_wave
 from obspy_dispersion.ingest.segments import Segment, sampling_rate, shifted
+from obspy_dispersion.numerics.geometry import geodesic
 from obspy_dispersion.results.layout import separations
 from obspy_dispersion.results.sensor import Sensor
 
@@ -94,7 +95,7 @@ def is_correlation(trace: Trace) -> bool:
     if not all(name in sac for name in ("evla", "evlo", "stla", "stlo")):
         return False
     if starts_at_zero_lag(trace):
-        distance = _between(_stations(trace))
+        distance = _separation(_stations(trace))[0]
         data = np.ma.filled(trace.data.astype(float), 0)
         if not distance or data.size < LEAST_CORRELATION_SAMPLES or not np.isfinite(data).all():
             return False
@@ -130,25 +131,24 @@ def _stations(trace: Trace) -> tuple[Sensor, ...]:
     )
 
 
-def _between(stations: tuple[Sensor, ...]) -> float:
-    """In m, or 0 if they have no positions."""
-    placed = all(item.is_local or (item.is_geographic and abs(item.latitude or 0) <= 90) for item in stations)
-    return float(separations(stations)[0][0, 1]) if placed else 0.0
+def _separation(stations: tuple[Sensor, ...]) -> tuple[float, float]:
+    """The distance in m, and the path's azimuth at the second station. Both are 0 if they have no positions."""
+    if not all(item.is_local or (item.is_geographic and abs(item.latitude or 0) <= 90) for item in stations):
+        return 0.0, 0.0
+    first, second = stations
+    if not (first.is_local or second.is_local):  # on plain numbers, which is several times faster than on a matrix
+        length, _, back_azimuth = geodesic(first.latitude, first.longitude, second.latitude, second.longitude)
+        return float(length), float(back_azimuth)
+    distance, azimuth = separations(stations)
+    return float(distance[0, 1]), float(azimuth[1, 0])
 
 
-def _path_azimuth(trace: Trace, stations: tuple[Sensor, ...]) -> float | None:
-    """At the second station, whose component the header describes."""
-    sac = trace.stats.get("sac", {})
-    return float(separations(stations)[1][1, 0]) if _between(stations) else sac.get("baz", sac.get("az"))
-
-
-def _distance(trace: Trace, stations: tuple[Sensor, ...], checked: bool) -> float | None:
-    """In m: between the stations' positions, or the header's `dist` where those are missing or too coarse.
+def _distance(trace: Trace, between: float, checked: bool) -> float | None:
+    """In m: that `between` the stations' positions, or the header's `dist` where those are missing or too coarse.
 
     If `checked`, a warning says when the two disagree.
     """
     stated = float(trace.stats.get("sac", {}).get("dist", 0)) * 1000
-    between = _between(stations)
     if not (stated > 0 and between) or "pair" in trace.stats:
         return between or (stated if stated > 0 else None)
     leeway = POSITION_ROUNDING + SAME_DISTANCE * between
@@ -172,14 +172,16 @@ def read_correlation(trace: Trace, settings: CorrelationSettings) -> Correlation
         raise DispersionError(f"{trace.id}: {samples.size} samples are too few for a correlation")
     samples = without_filter_phase(trace, samples)
     stations = _stations(trace)
-    stated = _distance(trace, stations, checked=settings.distance is None)
+    between, azimuth = _separation(stations)
+    stated = _distance(trace, between, checked=settings.distance is None)
     distance = settings.distance or stated
     if stated and distance and not 0.1 < distance / stated < 10:
         warn(f"{trace.id}: distance is {distance:g} m, and its headers say {stated:.0f} m. It is in metres, not km")
-    ours = trace.stats.get("sac", {}).get("kuser0") in (MARK, GREEN_MARK)  # whose header needs no check
+    sac = trace.stats.get("sac", {})
+    ours = sac.get("kuser0") in (MARK, GREEN_MARK)  # whose header needs no check
     zero = zero_lag(trace, samples, None if ours else distance, settings.vmin)
     data, one_sided = _on_symmetric_lags(trace, samples, zero, settings.side)
-    component, wave = component_and_wave(trace, settings.wave, _path_azimuth(trace, stations))
+    component, wave = component_and_wave(trace, settings.wave, azimuth if between else sac.get("baz", sac.get("az")))
     return Correlation(trace.id, data, 1 / sampling_rate(trace), zero, stations, distance, component, wave, one_sided)
 
 

@@ -6,7 +6,7 @@ and Webb (2009) in `crossings`, and Menke's (2013) least squares in `waveform_fi
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,17 +17,16 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import OptionError, UnsuitableError
 from obspy_dispersion.core.public import options_of, public
 from obspy_dispersion.core.settings import check_names
+from obspy_dispersion.core.threads import map_on
 from obspy_dispersion.ingest.channels import as_stream
 from obspy_dispersion.ingest.correlation import is_correlation
 from obspy_dispersion.noise import quality
-from obspy_dispersion.noise.crossings import Crossings
 from obspy_dispersion.noise.diagnostics import AkiDiagnostics, aki_diagnostics
 from obspy_dispersion.noise.inputs import PairInput, field_input, trace_input
-from obspy_dispersion.noise.network import joint_branches
-from obspy_dispersion.noise.pair import Pair
+from obspy_dispersion.noise.network import Choice
+from obspy_dispersion.noise.pair import Fit, Pair
 from obspy_dispersion.noise.phase import measure_phase
 from obspy_dispersion.noise.settings import UNUSED_OPTIONS, AkiSettings
-from obspy_dispersion.noise.waveform_fit import WaveformFit
 from obspy_dispersion.numerics.grids import interpolate, nearest
 from obspy_dispersion.picking.branches import Branches
 from obspy_dispersion.picking.continuity import ShortStretches
@@ -36,7 +35,7 @@ from obspy_dispersion.picking.guide import Guide
 from obspy_dispersion.results.build import build_curve
 from obspy_dispersion.results.curve import DispersionCurve, with_note
 from obspy_dispersion.results.flags import Flag, commonest_flags
-from obspy_dispersion.results.line import LINE_NOTE, is_line
+from obspy_dispersion.results.line import LINE_NOTE
 from obspy_dispersion.results.points import Points
 from obspy_dispersion.spectra.calibration import Calibration
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
@@ -60,8 +59,6 @@ WAVEFORM_CRITERIA = Criteria(PAIR_ERROR_FLOOR, LARGEST_PAIR_ERROR, ShortStretche
 # A crossing takes its floor and its continuity from the fitted curve.
 CROSSING_CRITERIA = Criteria(0.0, LARGEST_PAIR_ERROR, ShortStretches(1))
 SOIL_NOTE = "On soft ground, nearby sources and overtones can put a pair 20% off without showing in its sigma."
-
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or the like on an executor
 
 
 @public(AkiSettings)
@@ -131,37 +128,36 @@ def aki(
     240.0
     """
     settings = AkiSettings.from_arguments(locals())
-    pair = fit_pair(_one_pair(data, inventory, settings))
-    return pair_curves([pair])[0]
+    (curve,) = map_on(settings.executor, _lone_curve, [_one_pair(data, inventory, settings)])
+    return curve
 
 
-# The driver has three parts, because the pairs of a network are fitted apart and choose their branches together.
+def _lone_curve(source: PairInput) -> DispersionCurve:
+    pair = fit_pair(source)
+    return pair_curve(Choice(pair, None if pair.fit is None else pair.branches()))
+
+
+# The driver is in parts, because the pairs of a network are fitted apart, choose their branches together in
+# `network`, and are finished apart.
 
 
 def fit_pair(source: PairInput) -> Pair:
     """The pair, with Aki's formula fitted on its own best branch if it has signal."""
+    if source.settings.technique == "zero-crossings" and source.settings.frequencies:
+        raise OptionError("zero crossings fall at their own frequencies. Give fmin and fmax in place of frequencies")
     # Transform
-    pair = measure_phase(source)
+    pair = measure_phase(source).without_late_lags()
     if not pair.band.any():
         return pair
     return pair.fitted(pair.branches().cycles[0])
 
 
-def pair_curves(pairs: Sequence[Pair], mapper: Mapper = map) -> list[DispersionCurve]:
-    """A curve for each pair that `fit_pair` gave."""
+def pair_curve(choice: Choice) -> DispersionCurve:
+    """The curve on the best of the pair's branches. It is fitted again if that is not the one that it chose alone."""
     # Pick
-    branches = joint_branches(pairs)
-    if is_line(sensor for pair in pairs for sensor in pair.correlation.stations):
-        pairs = [replace(pair, on_line=True) for pair in pairs]
-    return list(mapper(_curve_on_best_branch, list(zip(pairs, branches, strict=True))))
-
-
-def _curve_on_best_branch(ranked: tuple[Pair, Branches | None]) -> DispersionCurve:
-    pair, branches = ranked
+    pair, branches = choice
     if branches is not None:
         pair = pair.fitted(branches.cycles[0])
-    if pair.settings.technique == "zero-crossings" and pair.settings.frequencies:
-        raise OptionError("zero crossings fall at their own frequencies. Give fmin and fmax in place of frequencies")
     if pair.fit is None or branches is None:
         return _curve_without_signal(pair)
 
@@ -169,12 +165,11 @@ def _curve_on_best_branch(ranked: tuple[Pair, Branches | None]) -> DispersionCur
     points = _finished_points(pair, pair.fit, branches)
 
     # Result
-    crossings = pair.crossings()
-    curve = _curve(pair, points, aki_diagnostics(pair, pair.fit, branches, crossings))
+    curve = _curve(pair, points, aki_diagnostics(pair, pair.fit, branches))
     if np.any(curve.velocity[curve.valid] < quality.FASTEST_SOIL):
         curve = with_note(curve, SOIL_NOTE)
     if pair.settings.technique == "zero-crossings":
-        return _at_crossings(curve, pair, pair.fit, points, crossings)
+        return _at_crossings(curve, pair, pair.fit, points)
     return curve
 
 
@@ -200,12 +195,12 @@ def _one_pair(data: Stream | Trace | CrossSpectra, inventory: Inventory | None, 
     return field_input(field, 0, 1)
 
 
-def _finished_points(pair: Pair, fit: WaveformFit, branches: Branches) -> Points:
+def _finished_points(pair: Pair, fit: Fit, branches: Branches) -> Points:
     """The fitted velocity in the pair's band, with its errors and flags."""
     phase = pair.phase
-    velocity = np.where(pair.band, fit.velocity(pair.frequency), np.nan)
+    velocity = np.where(pair.band, fit.waveform.velocity(pair.frequency), np.nan)
     agreement = quality.agreement_with_fit(pair, fit)
-    fit_error = np.sqrt(np.diag(fit.relative_covariance(pair.frequency)))
+    fit_error = fit.waveform.relative_error(pair.frequency)
     errors = [
         ErrorTerm("noise and smoothing in the fit", fit_error),
         ErrorTerm("uneven illumination", quality.illumination_error(pair, agreement)),
@@ -241,7 +236,7 @@ def _finished_points(pair: Pair, fit: WaveformFit, branches: Branches) -> Points
 def _curve(pair: Pair, points: Points, diagnostics: AkiDiagnostics | None = None) -> DispersionCurve:
     settings = {"technique": pair.settings.technique, "crossing_constraint": pair.settings.crossing_constraint}
     curve = build_curve(
-        "aki", points, pair.provenance(), settings=settings, distance=pair.distance, diagnostics=diagnostics
+        "aki", points, pair.provenance, settings=settings, distance=pair.distance, diagnostics=diagnostics
     )
     return with_note(curve, LINE_NOTE) if pair.on_line else curve
 
@@ -252,10 +247,9 @@ def _curve_without_signal(pair: Pair) -> DispersionCurve:
     return with_note(curve, f"No usable signal between these stations ({', '.join(commonest_flags(pair.flags, 1))}).")
 
 
-def _at_crossings(
-    curve: DispersionCurve, pair: Pair, fit: WaveformFit, fitted: Points, crossings: Crossings
-) -> DispersionCurve:
+def _at_crossings(curve: DispersionCurve, pair: Pair, fit: Fit, fitted: Points) -> DispersionCurve:
     """`curve`, with a point at each zero crossing in place of the `fitted` points."""
+    crossings = fit.crossings
     low, high = pair.settings.band
     kept = (crossings.frequency >= (low or 0)) & (crossings.frequency <= (high or np.inf))
     if not kept.any():

@@ -1,5 +1,6 @@
 """Velocity at the zero crossings of the spectrum's real part (Ekström, Abers and Webb 2009)."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,13 +34,19 @@ def find_crossings(frequency: Array, spectrum: Array, expected: Array, horizonta
     phase = np.interp(found, frequency, expected)
 
     count = int(max(expected.max(), 0) / np.pi) + 4
-    zeros = jnp_zeros(1, count) if horizontal else jn_zeros(0, count)  # J0 − J2 is twice the derivative of J1
+    zeros = _zeros(1 << count.bit_length(), horizontal)
     # The zeros are about π apart. Counted from 0, the function falls through the even ones and rises through the odd.
     cycle = np.rint(((phase - zeros[0]) / np.pi - rising) / 2).astype(int)
-    number = np.clip(2 * cycle, 0, count - 2) + rising
+    number = np.minimum(np.maximum(2 * cycle, 0), count - 2) + rising
 
     offset = np.abs(phase - zeros[number])
     nearest_first = np.argsort(offset)[np.sort(offset) < LARGEST_CROSSING_OFFSET]
     _, first_of_each_zero = np.unique(number[nearest_first], return_index=True)
     kept = np.sort(nearest_first[first_of_each_zero])
     return Crossings(found[kept], zeros[number[kept]])
+
+
+@cache
+def _zeros(count: int, horizontal: bool) -> Array:
+    """The first zeros of Aki's formula. They are slow to find, so they are asked for in powers of two, and kept."""
+    return jnp_zeros(1, count) if horizontal else jn_zeros(0, count)  # J0 − J2 is twice the derivative of J1

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.noise.crossings import Crossings
-from obspy_dispersion.noise.pair import Pair
-from obspy_dispersion.noise.waveform_fit import WaveformFit
+from obspy_dispersion.noise.pair import Fit, Pair
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.picking.branches import Branches
 from obspy_dispersion.results.diagnostics import Diagnostics
@@ -71,12 +69,12 @@ class AkiDiagnostics(Diagnostics):
     correlation: Array
 
 
-def aki_diagnostics(pair: Pair, fit: WaveformFit, branches: Branches, crossings: Crossings) -> AkiDiagnostics:
+def aki_diagnostics(pair: Pair, fit: Fit, branches: Branches) -> AkiDiagnostics:
     """`pair` is fitted on the first of `branches`."""
     band = pair.band
-    frequency, spectrum = pair.spectrum()
-    velocity = fit.velocity(pair.frequency)[band]
-    covariance = fit.relative_covariance(pair.frequency)[np.ix_(band, band)] * np.outer(velocity, velocity)
+    (frequency, spectrum), waveform, crossings, _ = fit
+    velocity = waveform.velocity(pair.frequency[band])
+    covariance = waveform.relative_covariance(pair.frequency[band]) * np.outer(velocity, velocity)
     shifts = 2 * np.pi * (branches.cycles - branches.cycles[0])[:, None]
     phases = np.where(band, pair.phase, np.nan) + shifts
     lags, correlation = _correlation_for_figures(pair)
@@ -86,13 +84,13 @@ def aki_diagnostics(pair: Pair, fit: WaveformFit, branches: Branches, crossings:
         branch_costs=branches.cost,
         fitted_frequency=pair.frequency[band],
         covariance=covariance.astype(np.float32),
-        resolution=fit.resolution_at(pair.frequency[band]).astype(np.float32),
+        resolution=waveform.resolution_at(pair.frequency[band]).astype(np.float32),
         spectrum_frequency=frequency,
         spectrum=spectrum.real,
-        predicted=fit.predicted,
-        amplitude=fit.amplitude,
-        variance_reduction=float(1 - np.sum((spectrum.real - fit.predicted) ** 2) / np.sum(spectrum.real**2)),
-        smoothing=fit.smoothing,
+        predicted=waveform.predicted,
+        amplitude=waveform.amplitude,
+        variance_reduction=float(1 - np.sum((spectrum.real - waveform.predicted) ** 2) / np.sum(spectrum.real**2)),
+        smoothing=waveform.smoothing,
         crossing_frequency=crossings.frequency,
         crossing_velocity=crossings.velocity(pair.distance),
         lags=lags,
@@ -108,4 +106,4 @@ def _correlation_for_figures(pair: Pair) -> tuple[Array, Array]:
     reach = min(zero_lag, int(2 * pair.arrival[pair.band].max() / delta) + 1)
     stride = max(1, int(1 / (5 * pair.frequency[pair.band][-1] * delta)))
     samples = np.arange(-reach, reach + 1, stride)
-    return samples * delta, data[zero_lag + samples] / np.abs(data).max()
+    return samples * delta, data[zero_lag + samples] / pair.peak

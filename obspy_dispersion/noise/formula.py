@@ -16,5 +16,6 @@ def aki_vertical(x: Array) -> tuple[Array, Array]:
 
 def aki_horizontal(x: Array) -> tuple[Array, Array]:
     """For RR and TT, far from the source: ρ/A = J0(x) − J2(x) = 2·(J0(x) − J1(x)/x), and its derivative."""
-    value = 2 * (j0(x) - j1(x) / x)
-    return value, -value / x - 2 * j1(x) * (1 - 1 / x**2)
+    first_order = j1(x)
+    value = 2 * (j0(x) - first_order / x)
+    return value, -value / x - 2 * first_order * (1 - 1 / x**2)

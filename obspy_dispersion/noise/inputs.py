@@ -53,7 +53,7 @@ def trace_input(trace: Trace, settings: AkiSettings) -> PairInput:
         raise UnsuitableError(
             f"{trace.id} is a Green's function, a quarter cycle from its correlation. Give aki the correlation itself"
         )
-    return PairInput(read_correlation(trace, settings), settings.changed(data_type="correlation"), None)
+    return PairInput(read_correlation(trace, settings), settings.changed(data_type="correlation", executor=None), None)
 
 
 def field_input(field: NoiseField, first: int, second: int) -> PairInput:

@@ -1,6 +1,8 @@
 """Choose the pairs' branches together: neighbouring paths have much the same velocity."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from obspy_dispersion.noise.pair import Pair
 from obspy_dispersion.numerics.grids import interpolate, log_grid
 from obspy_dispersion.numerics.robust import MAD_TO_SIGMA, nanmedian, running_mean
 from obspy_dispersion.picking.branches import Branches
+from obspy_dispersion.results.line import is_line
 
 LEAST_REFERENCE_PAIRS = 3  # the fewest whose median withstands one wrong branch
 LEAST_REFERENCE_SPREAD = 0.025  # relative; real paths differ by so much even where a few happen to agree (by judgement)
@@ -16,13 +19,22 @@ REFERENCE_ROUNDS = 3  # of ranking against the median curve, and taking the medi
 LEAST_LENGTH_RATIO = 1.4  # between the quartiles of the paths' lengths, for their wrong branches to part (by judgement)
 
 
-def joint_branches(pairs: Sequence[Pair]) -> list[Branches | None]:
-    """Each pair's branches, ranked among the pairs of the same wave. None for a pair that has no fit."""
+class Choice(NamedTuple):
+    """A pair, and its branches in order of merit."""
+
+    pair: Pair
+    branches: Branches | None  # None if the pair has no fit
+
+
+def choose_branches(pairs: Sequence[Pair]) -> list[Choice]:
+    """Each pair's branches, ranked among the pairs of the same wave."""
+    if is_line(sensor for pair in pairs for sensor in pair.correlation.stations):
+        pairs = [replace(pair, on_line=True) for pair in pairs]
     ranked: dict[int, Branches] = {}
     for wave in {pair.correlation.wave for pair in pairs}:
         alike = [index for index, pair in enumerate(pairs) if pair.fit is not None and pair.correlation.wave == wave]
         ranked.update(zip(alike, _rank_against_median([pairs[index] for index in alike]), strict=True))
-    return [ranked.get(index) for index in range(len(pairs))]
+    return [Choice(pair, ranked.get(index)) for index, pair in enumerate(pairs)]
 
 
 def _rank_against_median(pairs: Sequence[Pair]) -> list[Branches]:

@@ -1,7 +1,8 @@
 """One pair's spectrum: the branches of its phase, its zero crossings, and the fit on a chosen branch."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import fft
@@ -14,10 +15,16 @@ from obspy_dispersion.noise.inputs import StackHistory
 from obspy_dispersion.noise.settings import AkiSettings
 from obspy_dispersion.noise.waveform_fit import Anchors, WaveformFit, fit_waveform
 from obspy_dispersion.numerics.tapers import ramp
-from obspy_dispersion.picking.branches import GUIDE_SPREAD, Branches, mend_slips, rank_branches
+from obspy_dispersion.picking.branches import (
+    GUIDE_SPREAD,
+    Branches,
+    Candidates,
+    candidate_branches,
+    mend_slips,
+    straight_line,
+)
 from obspy_dispersion.results.build import Provenance
 from obspy_dispersion.results.flags import Flag, flag_where
-from obspy_dispersion.trains.records import Records
 
 LEAST_BAND_POINTS = 5  # frequencies with signal, for a pair to be fitted (by judgement)
 # Lags kept for the fit, in times the latest arrival. The later ones hold the noise that sets sigma (by judgement).
@@ -28,31 +35,49 @@ FAR_FIELD_CYCLES = 0.7  # of travel, after which the wave has parted from zero l
 LEAST_FITTED_PHASE = 1.0  # ωr/c under which the spectrum says nothing of c (by judgement)
 
 
+class Spectrum(NamedTuple):
+    frequency: Array
+    values: Array  # complex
+
+
+class Fit(NamedTuple):
+    """Aki's formula on one branch, and what follows from its phase."""
+
+    spectrum: Spectrum  # to which it was fitted
+    waveform: WaveformFit
+    crossings: Crossings
+    candidates: Candidates  # its rivals, as cycles from it
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pair:
-    """Two stations' correlation and its phase. Arrays are on the frequencies of `records`."""
+    """Two stations' correlation and its phase. Arrays are at each `frequency`.
+
+    A network holds all its pairs at once and sends them between processes, so a pair keeps only what its curve needs.
+    """
 
     correlation: Correlation
+    peak: float  # the largest absolute value of the correlation, before any lags were cut from it
     settings: AkiSettings
     stack: StackHistory | None  # None if the user gave the correlation
-    records: Records
+    provenance: Provenance
     flags: Array  # the band with signal is where these are zero
     phase: Array  # ωr/c, up to whole cycles until a branch is taken
     phase_error: Array
     arrival: Array  # s
     slipped: Array  # another arrival hides the wave here, and the phase was interpolated
-    fit: WaveformFit | None = None
+    fit: Fit | None = None
     on_line: bool = False  # its network is a line, so no pair in another direction checks it
 
     @property
     def frequency(self) -> Array:
-        return self.records.frequency
+        return self.provenance.frequency
 
     @property
     def distance(self) -> float:
         return self.correlation.require_distance()
 
-    @property
+    @cached_property
     def band(self) -> Array:
         return self.flags == 0
 
@@ -69,59 +94,42 @@ class Pair:
         """The pair's own flags, with those that its stack earned."""
         return self.flags if self.stack is None else self.flags | self.stack.flags_at(self.frequency)
 
-    def provenance(self) -> Provenance:
-        """That of `records`, with the true stations and times in place of their virtual source and receiver."""
-        provenance = replace(
-            self.records.provenance(),
-            stations=self.correlation.stations,
-            event=None,
-            starttime=None,
-            endtime=None,
-            notes=(),
-        )
-        if self.stack is None:
-            return provenance
-        return replace(
-            provenance,
-            starttime=self.stack.starttime,
-            endtime=self.stack.endtime,
-            rejected=self.stack.rejected,
-            left_out=self.stack.left_out,
-            notes=self.stack.notes,
-            settings={**provenance.settings, **self.stack.settings},
-        )
-
     def omega_r(self, frequency: Array) -> Array:
         """ωr: over a velocity it is the phase, and over a phase the velocity."""
         return 2 * np.pi * frequency * self.distance
 
-    def spectrum(self, lag_range: float = FIT_LAG_RANGE, padding: int = 1) -> tuple[Array, Array]:
-        """Frequencies in the band and the complex spectrum there, muted beyond `lag_range` times the latest arrival."""
+    def without_late_lags(self) -> Self:
+        """Less the lags that no later step reads. Those of a long window would be most of a network's memory."""
+        data = self.correlation.data
+        reach = self._reach(FIT_LAG_RANGE) if self.band.any() else 0
+        kept = data[data.size // 2 - reach : data.size // 2 + reach + 1].copy()
+        return replace(self, correlation=replace(self.correlation, data=kept))
+
+    def _reach(self, lag_range: float) -> int:
+        """In samples: `lag_range` times the latest arrival and the longest period, or all the lags that there are."""
+        longest_lag = lag_range * self.arrival[self.band].max() + lag_range / self.frequency[self.band][0]
+        return min(self.correlation.data.size // 2, int(longest_lag / self.correlation.delta))
+
+    def _muted_spectrum(self, lag_range: float, padding: int = 1) -> Spectrum:
+        """The spectrum in the band, muted beyond `lag_range` times the latest arrival."""
         low, high = self.frequency[self.band][[0, -1]]
         data = self.correlation.data
         delta = self.correlation.delta
         zero_lag = data.size // 2
-        longest_lag = lag_range * self.arrival[self.band].max() + lag_range / low
-        reach = min(zero_lag, int(longest_lag / delta))
+        reach = self._reach(lag_range)
         taper = ramp(np.abs(np.arange(-reach, reach + 1)), reach + 1, 0.8 * reach)
         muted = data[zero_lag - reach : zero_lag + reach + 1] * taper
         least_size = int(4 * LEAST_BAND_POINTS / (high - low) / delta)  # so that a narrow band has bins enough
         size = padding * max(muted.size, least_size)
-        from_zero_lag = np.roll(np.pad(muted, (0, size - muted.size)), -reach)
+        from_zero_lag = np.concatenate([muted[reach:], np.zeros(size - muted.size), muted[:reach]])
         frequency = fft.rfftfreq(size, delta)
         inside = (frequency >= low) & (frequency <= high)
-        return frequency[inside], fft.rfft(from_zero_lag)[inside]
+        return Spectrum(frequency[inside], fft.rfft(from_zero_lag)[inside])
 
-    def phase_at(self, frequency: Array) -> Array:
-        """ωr/c of the fit, or as first measured if there is no fit yet."""
-        if self.fit is not None:
-            return self.omega_r(frequency) / self.fit.velocity(frequency)
+    def measured_phase(self, frequency: Array) -> Array:
+        """`phase` between the frequencies of the band."""
         measured = np.interp(frequency, self.frequency[self.band], self.phase[self.band])
         return np.maximum(measured, LEAST_FITTED_PHASE / 2)
-
-    def crossings(self) -> Crossings:
-        frequency, spectrum = self.spectrum(CROSSING_LAG_RANGE, CROSSING_PADDING)
-        return find_crossings(frequency, spectrum.real, self.phase_at(frequency), self.is_horizontal)
 
     def branches(self, reference: Array | None = None, spread: Array | float = GUIDE_SPREAD) -> Branches:
         """Ranked by the group delay, and by the user's guide or else a `reference` velocity of relative `spread`."""
@@ -129,10 +137,12 @@ class Pair:
         if guide is not None:
             reference = guide
             spread = GUIDE_SPREAD
+        candidates = self._candidates(self.phase) if self.fit is None else self.fit.candidates
+        return candidates.ranked(reference, spread)
+
+    def _candidates(self, phase: Array) -> Candidates:
         limits = self.settings.vmin, self.settings.vmax
-        return rank_branches(
-            self.frequency, self.phase, self.phase_error, self.distance, self._far_field(), limits, reference, spread
-        )
+        return candidate_branches(self.frequency, phase, self.phase_error, self.distance, self._far_field, limits)
 
     def fitted(self, cycles: float) -> Self:
         """With the waveform fit on the branch `cycles` from the present phase; or none, if too few points are left."""
@@ -143,20 +153,27 @@ class Pair:
         pair = replace(self, phase=phase, flags=flags, slipped=self.slipped | slipped, fit=None)
         if pair.band.sum() < LEAST_BAND_POINTS:
             return replace(self, flags=self.flags | flag_where(self.band, Flag.LONG_WAVELENGTH), fit=None)
-        frequency, spectrum = pair.spectrum()
-        crossings = pair.crossings()
-        fit = fit_waveform(
-            frequency,
-            spectrum.real,
-            pair.distance,
-            _starting_velocity(pair, frequency, crossings),
-            pair.formula,
-            smoothing=pair.settings.smoothing,
-            anchors=_anchors(pair, crossings) if pair.settings.crossing_constraint else None,
-        )
-        pair = replace(pair, fit=fit)
-        return replace(pair, phase=np.where(pair.band, pair.phase_at(pair.frequency), phase))
+        return pair.with_fit()
 
+    def with_fit(self) -> Self:
+        """With Aki's formula fitted from the present phase, which that of the fit then replaces in the band."""
+        spectrum = self._muted_spectrum(FIT_LAG_RANGE)
+        bins, fine = self._muted_spectrum(CROSSING_LAG_RANGE, CROSSING_PADDING)
+        first_crossings = find_crossings(bins, fine.real, self.measured_phase(bins), self.is_horizontal)
+        waveform = fit_waveform(
+            spectrum.frequency,
+            spectrum.values.real,
+            self.distance,
+            _starting_velocity(self, spectrum.frequency, first_crossings),
+            self.formula,
+            smoothing=self.settings.smoothing,
+            anchors=_anchors(self, first_crossings) if self.settings.crossing_constraint else None,
+        )
+        crossings = find_crossings(bins, fine.real, self.omega_r(bins) / waveform.velocity(bins), self.is_horizontal)
+        phase = np.where(self.band, self.omega_r(self.frequency) / waveform.velocity(self.frequency), self.phase)
+        return replace(self, phase=phase, fit=Fit(spectrum, waveform, crossings, self._candidates(phase)))
+
+    @cached_property
     def _far_field(self) -> Array:
         """The band, less the long periods at which the wave has not parted from zero lag."""
         parted = (self.frequency * self.arrival >= FAR_FIELD_CYCLES) | ~self.band
@@ -168,24 +185,24 @@ class Pair:
         """The phase plus `cycles`, with slipped cycles restored; and the points at which they had slipped."""
         phase = self.phase + 2 * np.pi * cycles
         slipped = np.zeros(phase.size, bool)
-        far = self._far_field() & (phase > LEAST_FITTED_PHASE)
+        far = self._far_field & (phase > LEAST_FITTED_PHASE)
         if far.sum() < LEAST_BAND_POINTS:
             return phase, slipped
         phase[far], slipped[far] = mend_slips(self.frequency[far], phase[far], self.distance)
         # Below the far field the phase is continued as a power of frequency. The power is c/U.
         lowest = np.flatnonzero(far)[:LEAST_BAND_POINTS]
-        slope = np.polyfit(np.log(self.frequency[lowest]), np.log(np.maximum(phase[lowest], 0.1)), 1)[0]
+        slope = straight_line(np.log(self.frequency[lowest]), np.log(np.maximum(phase[lowest], 0.1)))[1]
         first = lowest[0]
-        phase[:first] = phase[first] * (self.frequency[:first] / self.frequency[first]) ** np.clip(slope, 1, 2)
+        phase[:first] = phase[first] * (self.frequency[:first] / self.frequency[first]) ** min(max(slope, 1), 2)
         return phase, slipped
 
 
 def _starting_velocity(pair: Pair, frequency: Array, crossings: Crossings) -> Array:
     """Menke starts from the zero crossings. Here the measured phase is shifted to pass through them."""
-    phase = pair.phase_at(frequency)
+    phase = pair.measured_phase(frequency)
     if crossings.frequency.size:
         clear_of_slips = np.interp(crossings.frequency, pair.frequency, pair.slipped) == 0
-        shift = (crossings.phase - pair.phase_at(crossings.frequency)) * clear_of_slips
+        shift = (crossings.phase - pair.measured_phase(crossings.frequency)) * clear_of_slips
         phase = phase + np.interp(frequency, np.append(0, crossings.frequency), np.append(0, shift))
     return pair.omega_r(frequency) / np.maximum(phase, LEAST_FITTED_PHASE / 2)
 

@@ -18,6 +18,7 @@ from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.numerics.scales import slowest_group_velocity
 from obspy_dispersion.numerics.tapers import ramp
 from obspy_dispersion.picking.branches import unwrap_valid
+from obspy_dispersion.results.build import Provenance
 from obspy_dispersion.results.flags import Flag, flag_where
 from obspy_dispersion.trains.correlation import correlation_records
 from obspy_dispersion.trains.records import Records
@@ -51,14 +52,32 @@ def measure_phase(source: PairInput) -> Pair:
     far_field_error = FAR_FIELD_PHASE_ERROR / np.maximum(cycles, 0.3)
     return Pair(
         correlation=correlation,
+        peak=float(np.abs(correlation.data).max()),
         settings=settings,
         stack=stack,
-        records=replace(records, settings=settings),
+        provenance=_provenance(records, source),
         flags=flags,
         phase=phase,
         phase_error=np.hypot(noise_error, far_field_error),
         arrival=train.arrival[0],
         slipped=np.zeros(flags.size, bool),
+    )
+
+
+def _provenance(records: Records, source: PairInput) -> Provenance:
+    """That of `records`, with the true stations and times in place of their virtual source and receiver."""
+    correlation, settings, stack = source
+    provenance = replace(replace(records, settings=settings).provenance(), notes=(), **correlation.attributes)
+    if stack is None:
+        return provenance
+    return replace(
+        provenance,
+        starttime=stack.starttime,
+        endtime=stack.endtime,
+        rejected=stack.rejected,
+        left_out=stack.left_out,
+        notes=stack.notes,
+        settings={**provenance.settings, **stack.settings},
     )
 
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.noise.pair import Pair
-from obspy_dispersion.noise.waveform_fit import WaveformFit
+from obspy_dispersion.noise.pair import Fit, Pair
 from obspy_dispersion.noise.windows import SlidingWindows
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.picking.branches import steepness_limits
@@ -31,14 +30,15 @@ class Agreement(NamedTuple):
     imaginary: Array  # the rms of its imaginary part over that of the fit, up to 1
 
 
-def agreement_with_fit(pair: Pair, fit: WaveformFit) -> Agreement:
+def agreement_with_fit(pair: Pair, fit: Fit) -> Agreement:
     """Over a cycle of the spectrum, or a tenth of the frequency to each side, whichever is wider."""
-    bins, spectrum = pair.spectrum()
+    bins, spectrum = fit.spectrum
+    predicted, noise = fit.waveform.predicted, fit.waveform.noise
     width = np.maximum(0.1 * pair.frequency, 0.5 / pair.arrival)
     nearby = SlidingWindows.between(bins, pair.frequency - width, pair.frequency + width)
-    fit_power = nearby.sum(fit.predicted**2)
-    signal_power = np.maximum(nearby.sum(spectrum.real**2) - nearby.sum(fit.noise**2) / 2, fit_power)
-    match = ratio(nearby.sum(fit.predicted * spectrum.real), np.sqrt(fit_power * signal_power), 0)
+    fit_power = nearby.sum(predicted**2)
+    signal_power = np.maximum(nearby.sum(spectrum.real**2) - nearby.sum(noise**2) / 2, fit_power)
+    match = ratio(nearby.sum(predicted * spectrum.real), np.sqrt(fit_power * signal_power), 0)
     imaginary_share = ratio(nearby.sum(spectrum.imag**2), fit_power, 0)
     return Agreement(match, np.sqrt(np.clip(imaginary_share, 0, 1)))
 
@@ -104,9 +104,9 @@ def phase_drift(pair: Pair, excess: Array) -> Array:
     return np.cumsum(excess * np.where(pair.band, pair.phase, 0) * np.gradient(np.log(pair.frequency)))
 
 
-def crossing_error(pair: Pair, fit: WaveformFit, frequency: Array, phase: Array) -> Array:
+def crossing_error(pair: Pair, fit: Fit, frequency: Array, phase: Array) -> Array:
     """At zero crossings of this `frequency` and `phase`: the noise left after muting, over the spectrum's slope."""
-    bins, _ = pair.spectrum()
+    bins = fit.spectrum.frequency
     _, derivative = pair.formula(phase)
-    slope = np.abs(np.interp(frequency, bins, fit.amplitude) * derivative * phase)  # ∂ρ/∂ ln c
-    return ratio(np.interp(frequency, bins, fit.noise), slope, 1) * np.sqrt(0.5)
+    slope = np.abs(np.interp(frequency, bins, fit.waveform.amplitude) * derivative * phase)  # ∂ρ/∂ ln c
+    return ratio(np.interp(frequency, bins, fit.waveform.noise), slope, 1) * np.sqrt(0.5)

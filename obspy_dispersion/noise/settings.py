@@ -9,7 +9,7 @@ from obspy_dispersion.ingest.correlation import CorrelationSettings
 from obspy_dispersion.picking.guide import GuideSettings
 from obspy_dispersion.spectra.settings import ENGINE_OPTIONS, StackSettings
 
-STACKING_OPTIONS = (*ENGINE_OPTIONS, "component", "executor")
+STACKING_OPTIONS = (*ENGINE_OPTIONS, "component")
 # The options that each type of data has no use for.
 UNUSED_OPTIONS = {"correlation": STACKING_OPTIONS, "noise": ("distance",)}
 
@@ -33,10 +33,10 @@ class AkiSettings(StackSettings, CorrelationSettings, GuideSettings):
     executor: Any = option(
         None,
         checked_where_used,
-        "A ``concurrent.futures`` executor or a Dask client, which shares out a network's pairs. By default this "
-        "process does the work.",
+        "A ``concurrent.futures`` executor or a Dask client, on which the pairs are fitted. By default 100 pairs "
+        "or more are shared among this machine's cores, or as many of them as OMP_NUM_THREADS allows.",
     )
 
     def for_fit(self) -> Self:
-        """Without the options that the stack has used up."""
-        return self.changed(data_type=None, **dict.fromkeys(STACKING_OPTIONS, None))
+        """Without the options that the stack has used up, or the executor, which cannot be sent to its workers."""
+        return self.changed(data_type=None, executor=None, **dict.fromkeys(STACKING_OPTIONS, None))

@@ -1,6 +1,6 @@
 """Menke's (2013) waveform fit of A(f)·J0(ωr/c(f)) to the real part of a cross-spectrum.
 
-It departs from his note in three ways. ln c and A are cubic splines in ln f, so the design matrix is banded and the
+It departs from his note in three ways. ln c and A are cubic splines in ln f, so the unknowns are few and the
 time is linear in the number of frequencies. The penalty is on the curvature of the model itself, not of its update,
 and its weight maximises the likelihood of the data. The noise is measured from the residual at the lags of the
 signal, as only that part of it moves the phase: this allows for noise that is correlated between frequencies.
@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.ndimage import uniform_filter1d
 
 from obspy_dispersion.core.arrays import Array
@@ -54,16 +53,21 @@ class WaveformFit:
     smoothing: float
 
     def velocity(self, frequency: Array) -> Array:
-        return np.exp(self.splines.at(frequency) @ self.coefficients)
+        return np.exp(self.splines.values(self.coefficients, frequency))
+
+    def relative_error(self, frequency: Array) -> Array:
+        """The standard error of ln c."""
+        design = self.splines.at(frequency)
+        return np.sqrt(np.sum(design @ self.covariance * design, axis=1))
 
     def relative_covariance(self, frequency: Array) -> Array:
         """The covariance of ln c between these frequencies."""
-        design = self.splines.at(frequency).toarray()
+        design = self.splines.at(frequency)
         return design @ self.covariance @ design.T
 
     def resolution_at(self, frequency: Array) -> Array:
         """The resolution matrix of ln c between these frequencies."""
-        design = self.splines.at(frequency).toarray()
+        design = self.splines.at(frequency)
         return design @ self.resolution @ np.linalg.pinv(design, rcond=1e-3)
 
 
@@ -90,25 +94,28 @@ def fit_waveform(
     problem = _Problem(frequency, envelope, distance, formula)
     count = problem.count
     anchor_matrix, anchor_vector = problem.anchor_equations(anchors)
-    model = np.append(problem.velocity.through(frequency, np.log(start)), np.ones(problem.amplitude.size))
+    model = np.append(problem.spline_through(np.log(start)), np.ones(problem.size - count))
     prediction = problem.predict(model)
     noise = envelope * np.sqrt(np.mean(((data - prediction.spectrum) / envelope) ** 2)) + 1e-300
     draws = np.random.default_rng(0).standard_normal((data.size, WHITE_NOISE_DRAWS))
     prior = _Prior(smoothing or float(SMOOTHINGS[-3]), family=0)
+    penalty = problem.penalty(prior)
 
     for stage, steps in enumerate(STAGE_STEPS):
+        weight = noise**-2
         for step in range(steps):
-            weighted = prediction.jacobian.T.multiply(noise**-2).tocsr()  # GᵀW
-            from_data = (weighted @ prediction.jacobian).toarray()  # GᵀWG
+            weighted = prediction.jacobian.T * weight  # GᵀW
+            from_data = weighted @ prediction.jacobian  # GᵀWG
             information = from_data + anchor_matrix
             right_side = weighted @ (data - prediction.spectrum) + from_data @ model + anchor_vector
             if smoothing is None and stage > 0 and step == 0:
                 prior = _likeliest_prior(problem, information, right_side, model)
-            change = np.linalg.solve(information + problem.penalty(prior), right_side) - model
-            phase_change = np.abs(prediction.phase * (problem.design[:, :count] @ change[:count])).max()
+                penalty = problem.penalty(prior)
+            change = np.linalg.solve(information + penalty, right_side) - model
+            phase_change = np.abs(prediction.phase * (problem.velocity_design @ change[:count])).max()
             model = model + change * min(1, LARGEST_PHASE_UPDATE / max(phase_change, 1e-12))
             prediction = problem.predict(model)
-        inverse = np.linalg.inv(information + problem.penalty(prior))
+        inverse = np.linalg.inv(information + penalty)
         if stage < len(STAGE_STEPS) - 1:
             # The fit absorbs part of any noise. So its residual is compared with what it leaves of white noise.
             white = draws * noise[:, None]
@@ -134,14 +141,14 @@ def fit_waveform(
 
 class _Prior(NamedTuple):
     smoothing: float  # σ_h
-    family: int  # which of `Splines.penalties`
+    family: int  # which of `_Problem.roughness`
 
 
 class _Prediction(NamedTuple):
     phase: Array  # ωr/c
     amplitude: Array  # A
     spectrum: Array  # ρ
-    jacobian: sparse.csr_array  # G
+    jacobian: Array  # G
 
 
 class _Problem:
@@ -153,44 +160,49 @@ class _Problem:
         self.formula = formula
         self.omega_r = 2 * np.pi * frequency * distance
         self.velocity = Splines(frequency[0], frequency[-1], VELOCITY_KNOTS)
-        self.amplitude = Splines(frequency[0], frequency[-1], AMPLITUDE_KNOTS)
-        self.count = self.velocity.size
-        self.size = self.count + self.amplitude.size
-        self.design = sparse.hstack([self.velocity.at(frequency), self.amplitude.at(frequency)], format="csr")
-        # For each stored entry of `design`: whether its column is of ln c, and its row.
-        self.is_velocity = self.design.indices < self.count
-        self.rows = np.repeat(np.arange(frequency.size), np.diff(self.design.indptr))
+        amplitude = Splines(frequency[0], frequency[-1], AMPLITUDE_KNOTS)
+        count = self.count = self.velocity.size
+        self.size = count + amplitude.size
+        # In Fortran's order, as the Jacobian is made by scaling their rows.
+        self.velocity_design = np.asfortranarray(self.velocity.at(frequency))
+        self.amplitude_design = np.asfortranarray(amplitude.at(frequency) * envelope[:, None])
+
+        # Two families of H for ln c, their HᵀH, and the logarithms of the determinants of their HHᵀ.
+        curvatures = self.curvatures = np.array([self.velocity.curvature(), self.velocity.curvature_in_omega()])
+        self.roughness = np.zeros((2, self.size, self.size))
+        self.roughness[:, :count, :count] = curvatures.swapaxes(1, 2) @ curvatures
+        self.log_determinants = np.linalg.slogdet(curvatures @ curvatures.swapaxes(1, 2))[1]
+        # The penalty on A, and a trace of damping that keeps the equations regular.
+        self.fixed_penalty = np.diag(np.where(np.arange(self.size) < count, 1e-9, 1e-6))
+        on_amplitude = amplitude.curvature() / AMPLITUDE_CURVATURE
+        self.fixed_penalty[count:, count:] += on_amplitude.T @ on_amplitude
+
+    def spline_through(self, log_velocity: Array) -> Array:
+        """The coefficients that fit ln c at the data's frequencies, by least squares."""
+        design = self.velocity_design
+        damping = 1e-6 * self.roughness[0, : self.count, : self.count]
+        return np.linalg.solve(design.T @ design + damping, design.T @ log_velocity)
 
     def predict(self, model: Array) -> _Prediction:
         """ρ = A·J0(ωr/c), with ∂ρ/∂ ln c = A·(ωr/c)·J1(ωr/c) and ∂ρ/∂A = J0(ωr/c); and likewise for J0 − J2."""
-        velocity_part = np.arange(model.size) < self.count
-        log_velocity = np.clip(self.design @ (model * velocity_part), 0, 15)
+        log_velocity = (self.velocity_design @ model[: self.count]).clip(0.0, 15.0)
         phase = self.omega_r * np.exp(-log_velocity)
-        amplitude = self.envelope * (self.design @ (model * ~velocity_part))
+        amplitude = self.amplitude_design @ model[self.count :]
         value, slope = self.formula(phase)
-        by_log_velocity = -amplitude * slope * phase
-        by_amplitude = self.envelope * value
-        derivative = np.where(self.is_velocity, by_log_velocity[self.rows], by_amplitude[self.rows])
-        entries = self.design.data * derivative
-        jacobian = sparse.csr_array((entries, self.design.indices, self.design.indptr), self.design.shape)
-        return _Prediction(phase, amplitude, amplitude * value, jacobian)
+        by_log_velocity = self.velocity_design.T * (-amplitude * slope * phase)
+        by_amplitude = self.amplitude_design.T * value
+        return _Prediction(phase, amplitude, amplitude * value, np.concatenate([by_log_velocity, by_amplitude]).T)
 
     def penalty(self, prior: _Prior) -> Array:
-        """HᵀH/σ_h², with a trace of damping that keeps the equations regular."""
-        count = self.count
-        on_velocity = self.velocity.penalties[prior.family] / prior.smoothing**2
-        on_amplitude = self.amplitude.penalty / AMPLITUDE_CURVATURE**2
-        matrix = np.zeros((self.size, self.size))
-        matrix[:count, :count] = on_velocity + 1e-9 * np.eye(count)
-        matrix[count:, count:] = on_amplitude + 1e-6 * np.eye(self.amplitude.size)
-        return matrix
+        """HᵀH/σ_h², for ln c and A together."""
+        return self.roughness[prior.family] / prior.smoothing**2 + self.fixed_penalty
 
     def anchor_equations(self, anchors: Anchors | None) -> tuple[Array, Array]:
         """What the anchors add to the matrix of the normal equations, and to their right side."""
         matrix = np.zeros((self.size, self.size))
         vector = np.zeros(self.size)
         if anchors is not None and anchors.frequency.size:
-            design = self.velocity.at(anchors.frequency).toarray() / anchors.error[:, None]
+            design = self.velocity.at(anchors.frequency) / anchors.error[:, None]
             matrix[: self.count, : self.count] = design.T @ design
             vector[: self.count] = design.T @ (np.log(anchors.velocity) / anchors.error)
         return matrix, vector
@@ -198,12 +210,13 @@ class _Problem:
     def noise_ratio(self, residual: Array, white_residuals: Array, phase: Array) -> Array:
         """The rms of the residual over that of `white_residuals` (frequency, draw), at the lags of the signal."""
         residuals = np.column_stack([residual, white_residuals])
-        demodulated = residuals * np.exp(1j * phase)[:, None] / self.envelope[:, None]
+        demodulated = residuals * (np.exp(1j * phase) / self.envelope)[:, None]
         # A window of about one cycle of the spectrum keeps the lags within half the group delay of the signal's.
         cycle = int(np.clip(1.5 * np.pi * phase.size / max(np.ptp(phase), 1), 1, phase.size // 3))
+        parts = demodulated.view(float)  # each real part beside its imaginary part
         for _ in range(2):
-            demodulated = uniform_filter1d(demodulated, cycle, axis=0, mode="constant")
-        power = np.abs(demodulated) ** 2
+            parts = uniform_filter1d(parts, cycle, axis=0, mode="constant")
+        power = parts[:, ::2] ** 2 + parts[:, 1::2] ** 2
         frequency = self.frequency
         reach = np.maximum(frequency * np.expm1(NOISE_REACH), 4 * cycle * (frequency[1] - frequency[0]))
         nearby = SlidingWindows.between(frequency, frequency - reach * 0.6, frequency + reach)
@@ -230,19 +243,32 @@ def _envelope(data: Array, phase: Array, formula: Formula) -> Array:
 
 
 def _likeliest_prior(problem: _Problem, information: Array, right_side: Array, model: Array) -> _Prior:
-    """The smoothing and the family of penalty with the greatest marginal likelihood, in the linearised problem."""
-    # The first two axes of what follows are (family, smoothing).
-    penalties = np.array([[problem.penalty(_Prior(value, family)) for value in SMOOTHINGS] for family in (0, 1)])
+    """The smoothing and the family of penalty with the greatest marginal likelihood, in the linearised problem.
+
+    Only the loosest smoothing is solved for, with a matrix M. A tighter one adds t·HᵀH to M, and what that does to the
+    misfit and to the determinant follows from the eigenvalues of H M⁻¹ Hᵀ, by Woodbury's identity.
+    """
+    # The first axis of what follows is the family.
+    count, loosest = problem.count, SMOOTHINGS[-1]
+    penalties = problem.roughness / loosest**2 + problem.fixed_penalty
     matrices = information + penalties
-    right_sides = np.broadcast_to(right_side, matrices.shape[:3])
-    solutions = np.linalg.solve(matrices, right_sides[..., None])[..., 0]
-    change = solutions - model
-    misfit = np.sum((change @ information) * change, axis=2) - 2 * change @ (right_side - information @ model)
-    roughness = np.sum((penalties @ solutions[..., None])[..., 0] * solutions, axis=2)
-    log_determinant = np.array(problem.velocity.log_determinants)[:, None]
-    log_prior_determinant = log_determinant - 2 * (problem.count - 2) * np.log(SMOOTHINGS)
-    twice_log_likelihood = log_prior_determinant - (misfit + roughness) - np.linalg.slogdet(matrices)[1]
+    inverses = np.linalg.inv(matrices)
+    change = inverses @ (right_side - matrices @ model)[..., None]
+    solutions = model[:, None] + change
+    misfit = np.sum(change * (information @ change - 2 * (right_side - information @ model)[:, None]), axis=1)
+    roughness = np.sum(solutions * (penalties @ solutions), axis=1)
+    at_loosest = misfit + roughness + np.linalg.slogdet(matrices)[1][:, None]
+
+    curvatures = problem.curvatures
+    eigenvalues, axes = np.linalg.eigh(curvatures @ inverses[:, :count, :count] @ curvatures.swapaxes(1, 2))
+    bends = axes.swapaxes(1, 2) @ (curvatures @ solutions[:, :count])
+    tightening = SMOOTHINGS**-2 - loosest**-2  # t
+    shrinking = 1 + np.maximum(eigenvalues, 0)[..., None] * tightening  # (family, axis, smoothing)
+    from_tightening = np.sum(tightening * bends**2 / shrinking + np.log(shrinking), axis=1)
+
+    log_prior_determinant = problem.log_determinants[:, None] - 2 * (count - 2) * np.log(SMOOTHINGS)
+    twice_log_likelihood = log_prior_determinant - at_loosest - from_tightening
     # Averaging over the likely values, not taking the best, keeps a chance minimum from over-smoothing.
     likelihood = np.exp((twice_log_likelihood - twice_log_likelihood.max()) / 2)
     family = int(likelihood.sum(axis=1).argmax())
-    return _Prior(float(np.average(SMOOTHINGS, weights=likelihood[family])), family)
+    return _Prior(float(SMOOTHINGS @ likelihood[family] / likelihood[family].sum()), family)

@@ -16,14 +16,14 @@ class SlidingWindows(NamedTuple):
     @classmethod
     def between(cls, axis: Array, low: Array, high: Array) -> Self:
         """The samples of an ascending `axis` that lie from each `low` to each `high`."""
-        return cls(np.searchsorted(axis, low), np.searchsorted(axis, high))
+        return cls(axis.searchsorted(low), axis.searchsorted(high))
 
     @property
     def sizes(self) -> Array:
         return self.last - self.first
 
     def sum(self, values: Array) -> Array:
-        total = np.append(0, np.cumsum(values))
+        total = np.concatenate(([0], values.cumsum()))
         return total[self.last] - total[self.first]
 
     def mean(self, values: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.numerics.robust import SMOOTH_WIDTH, local_fit, ratio, runs
+from obspy_dispersion.numerics.robust import SMOOTH_WIDTH, local_fit, runs
 from obspy_dispersion.numerics.scales import CRUSTAL, FASTEST, SLOWEST
 
 # ln(c/U) in rock: its usual value, and its spread below and above that. A c/U near 1.12 chose the right branch for
@@ -59,7 +59,8 @@ def unwrap_valid(phase: Array, valid: Array, cycles: Array) -> tuple[Array, Arra
     short_gap = (np.diff(index) <= WIDEST_PHASE_GAP + 1) | (np.diff(cycles[index]) < MOST_BRIDGED_CYCLES)
     best = max(runs(small_jump & short_gap), key=lambda run: run.stop - run.start, default=slice(0, -1))
     nearby = np.interp(np.arange(valid.size), index, followed)
-    connected = np.isin(np.arange(valid.size), index[best.start : best.stop + 1])
+    connected = np.zeros(valid.size, bool)
+    connected[index[best.start : best.stop + 1]] = True
     return phase + 2 * np.pi * np.round((nearby - phase) / 2 / np.pi), connected
 
 
@@ -92,7 +93,8 @@ def mend_slips(frequency: Array, phase: Array, distance: float) -> tuple[Array, 
     steps = np.diff(phase)
     stalls = steps < least * expected - STEP_PHASE_TOLERANCE
     leaps = steps > greatest * expected + STEP_PHASE_TOLERANCE
-    for run in runs(maximum_filter1d(stalls | leaps, 3)):
+    suspect = stalls | leaps
+    for run in runs(maximum_filter1d(suspect, 3)) if suspect.any() else ():
         reach = np.log(frequency[run.stop] / frequency[run.start])
         low, middle, high = phase[run.start] * np.exp(reach * np.array([least, usual, greatest]))
         if not low - STRETCH_PHASE_TOLERANCE < phase[run.stop] < high + STRETCH_PHASE_TOLERANCE:
@@ -100,6 +102,65 @@ def mend_slips(frequency: Array, phase: Array, distance: float) -> tuple[Array, 
             phase[run] = np.interp(frequency[run], frequency[[run.start, run.stop]], phase[[run.start, run.stop]])
             mended[run.start + 1 : run.stop] = True
     return phase, mended
+
+
+class Candidates(NamedTuple):
+    """Every branch c = ωr / (phase + 2πn) that a path may be on, with what its own phase says of each.
+
+    They are costly to find and cheap to rank, so a network can rank them against one guide after another.
+    """
+
+    frequency: Array
+    omega_r: Array
+    phase: Array
+    valid: Array
+    weight: Array  # of each valid point; they sum to 1
+    cycles: Array  # n
+    cost: Array  # of each n, from the group delay and the velocities allowed
+
+    def ranked(self, guide: Array | None = None, guide_spread: Array | float = GUIDE_SPREAD) -> Branches:
+        """The best few, by their own cost or by a `guide` velocity that has a relative spread."""
+        cost = self.cost
+        if guide is not None and (known := self.valid & np.isfinite(guide)).any():
+            trial = _trial_velocity(self.omega_r[known], self.phase[known] + 2 * np.pi * self.cycles[:, None])
+            spread = guide_spread[known] if isinstance(guide_spread, np.ndarray) else guide_spread
+            miss = np.log(trial / guide[known]) / spread
+            weight = self.weight[known[self.valid]] / self.frequency[known] ** 2
+            misfit = np.minimum(miss**2 / 2, 200) @ weight / weight.sum()
+            # A guide outranks the group delay, which only breaks its ties. A rough one still picks the nearest branch.
+            cost = misfit / max(1, misfit.min()) + np.minimum(cost, 30) / 5
+        order = cost.argsort(kind="stable")[: 1 + RIVAL_BRANCHES]
+        total = self.phase + 2 * np.pi * self.cycles[order, None]
+        return Branches(self.omega_r / np.where(total > 0, total, np.nan), self.cycles[order], cost[order])
+
+
+def candidate_branches(
+    frequency: Array,
+    phase: Array,
+    error: Array,
+    distance: Array | float,
+    valid: Array,
+    limits: tuple[float | None, float | None] = (None, None),
+) -> Candidates:
+    """The branches of a `phase` that is unwrapped and has this `error`, judged on the `valid` points."""
+    omega_r = 2 * np.pi * frequency * distance
+    slope = _phase_slope(frequency[valid], phase[valid], error[valid])
+    group = (omega_r[valid] / slope).clip(SLOWEST, FASTEST)
+    group_error = np.minimum(2 * error[valid] / SMOOTH_WIDTH / slope, 0.5)
+
+    cycles = _candidate_cycles(phase[valid], slope)
+    total = phase[valid] + 2 * np.pi * cycles[:, None]
+    trial = _trial_velocity(omega_r[valid], total)
+
+    # Branches lie furthest apart at the longest periods, so those count most, if they are well measured.
+    weight = 1 / (frequency[valid] * (1 + (group_error / 0.1) ** 2))
+    weight /= weight.sum()
+    slowest = limits[0] or SLOWEST
+    fastest = limits[1] or (FASTEST_IN_ROCK if np.median(group) > CRUSTAL else FASTEST)
+    margin = 1 + 2 * error[valid] / np.maximum(total, 1)
+    outside = (trial * margin < slowest) | (trial / margin > fastest)
+    point_cost = np.minimum(ratio_cost(trial, group, group_error), 50) + OUT_OF_RANGE_COST * outside
+    return Candidates(frequency, omega_r, phase, valid, weight, cycles, np.sum(point_cost * weight, axis=1))
 
 
 def rank_branches(
@@ -110,53 +171,36 @@ def rank_branches(
     valid: Array,
     limits: tuple[float | None, float | None] = (None, None),
     guide: Array | None = None,
-    guide_spread: Array | float = GUIDE_SPREAD,
 ) -> Branches:
-    """Rank c = ω·distance / (phase + 2πn) on the `valid` points. `phase` is unwrapped, and has this `error`."""
-    omega_r = 2 * np.pi * frequency * distance
-    slope = _phase_slope(frequency, phase, error, valid)
-    group = np.clip(omega_r / slope, SLOWEST, FASTEST)[valid]
-    group_error = np.minimum(2 * error / SMOOTH_WIDTH / slope, 0.5)[valid]
-
-    cycles = _candidate_cycles(phase, slope, valid)
-    total = phase + 2 * np.pi * cycles[:, None]
-    velocity = ratio(omega_r, np.where(total > 0, total, 0))
-    trial = np.nan_to_num(velocity[:, valid], nan=10 * FASTEST)
-
-    # Branches lie furthest apart at the longest periods, so those count most, if they are well measured.
-    weight = 1 / (frequency[valid] * (1 + (group_error / 0.1) ** 2))
-    cost = np.average(np.minimum(ratio_cost(trial, group, group_error), 50), axis=1, weights=weight)
-
-    slowest = limits[0] or SLOWEST
-    fastest = limits[1] or (FASTEST_IN_ROCK if np.median(group) > CRUSTAL else FASTEST)
-    margin = 1 + 2 * error[valid] / np.maximum(total[:, valid], 1)
-    outside = (trial * margin < slowest) | (trial / margin > fastest)
-    cost += OUT_OF_RANGE_COST * np.average(outside, axis=1, weights=weight)
-
-    if guide is not None and (known := np.isfinite(guide[valid])).any():
-        spread = np.broadcast_to(guide_spread, valid.shape)[valid][known]
-        miss = np.log(trial[:, known] / guide[valid][known]) / spread
-        guide_weight = (weight / frequency[valid] ** 2)[known]
-        misfit = np.average(np.minimum(miss**2 / 2, 200), axis=1, weights=guide_weight)
-        # A guide outranks the group delay, which only breaks its ties. A rough guide still picks the nearest branch.
-        cost = misfit / max(1, misfit.min()) + np.minimum(cost, 30) / 5
-    order = np.argsort(cost, kind="stable")[: 1 + RIVAL_BRANCHES]
-    return Branches(velocity[order], cycles[order], cost[order])
+    """The best of `candidate_branches`, for a path that is ranked only once."""
+    return candidate_branches(frequency, phase, error, distance, valid, limits).ranked(guide)
 
 
-def _phase_slope(frequency: Array, phase: Array, error: Array, valid: Array) -> Array:
+def _trial_velocity(omega_r: Array, phase: Array) -> Array:
+    """ωr / phase; or, where a branch leaves no positive phase, a velocity that no ground has."""
+    return np.divide(omega_r, phase, out=np.full(phase.shape, 10.0 * FASTEST), where=phase > 0)
+
+
+def _phase_slope(frequency: Array, phase: Array, error: Array) -> Array:
     """d phase / d ln f, smoothed. It is ω times the group delay, whatever n is."""
-    intercept = np.polyfit(frequency[valid], phase[valid], min(1, valid.sum() - 1))[-1]
-    offset = 2 * np.pi * np.round(intercept / 2 / np.pi)
-    weight = valid / np.maximum(error, 1e-3) ** 2
+    intercept = straight_line(frequency, phase)[0]
+    offset = 2 * np.pi * np.rint(intercept / 2 / np.pi)
+    weight = 1 / np.maximum(error, 1e-3) ** 2
     # Fitted as a delay, the phase of a wave that does not disperse is a constant.
     delay, change = local_fit(np.log(frequency), (phase - offset) / frequency, weight, SMOOTH_WIDTH)
     return np.maximum((delay + change) * frequency, 1e-9)
 
 
-def _candidate_cycles(phase: Array, slope: Array, valid: Array) -> Array:
+def straight_line(x: Array, y: Array) -> tuple[float, float]:
+    """The intercept and slope by least squares, without the overhead of `polyfit`. One point gives a level line."""
+    middle = x.sum() / x.size
+    offset = x - middle
+    slope = offset @ y / (offset @ offset) if x.size > 1 else 0.0
+    return y.sum() / y.size - slope * middle, slope
+
+
+def _candidate_cycles(phase: Array, slope: Array) -> Array:
     """Each n, from the branch with no whole cycle to spare to one far slower than the group delay allows."""
-    first = int(valid.argmax())
-    least = np.ceil(-phase[valid].max() / 2 / np.pi)
-    most = (2 * slope[first] - phase[first]) / 2 / np.pi
-    return least + np.arange(np.clip(most - least, 0, MOST_CYCLES) + 4)
+    least = np.ceil(-phase.max() / 2 / np.pi)
+    most = (2 * slope[0] - phase[0]) / 2 / np.pi
+    return least + np.arange(min(max(most - least, 0), MOST_CYCLES) + 4)
