@@ -5,6 +5,7 @@ forking is unsafe beside a notebook's threads. So each worker is a fresh interpr
 The caller's process works too. It waits for no worker to start, and does whatever one of them fails to do.
 """
 
+import logging
 import multiprocessing
 import os
 import pickle
@@ -18,6 +19,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any, NamedTuple
 
@@ -62,9 +64,13 @@ def shared_out(executor: Any, count: int, preload: Callable[..., Any]) -> Iterat
 
 
 def _may_start_workers() -> bool:
-    """Not within the user's own process or thread, whose fellows have the other cores, nor in a frozen program."""
-    in_worker = multiprocessing.parent_process() or threading.current_thread() is not threading.main_thread()
-    return bool(sys.executable) and not in_worker and not getattr(sys, "frozen", False)
+    """Whether the other cores are ours to take, and workers would do just what this process does."""
+    if multiprocessing.parent_process() or threading.current_thread() is not threading.main_thread():
+        return False  # within the user's own pool or Dask worker, whose fellows have the other cores
+    if logging.getLogger("obspy_dispersion").isEnabledFor(logging.DEBUG):
+        return False  # a worker's log would be lost
+    # In a frozen program, or one that embeds Python, the executable is that program itself.
+    return Path(sys.executable or "").name.lower().startswith("python") and not getattr(sys, "frozen", False)
 
 
 class _Batch(NamedTuple):
@@ -82,7 +88,7 @@ class _Team:
         self._workers: list[tuple[subprocess.Popen[bytes], threading.Thread]] = []
 
     def start_worker(self) -> None:
-        with suppress(OSError):  # the system allows no more processes, and those that there are do the work
+        with suppress(OSError):  # if the system allows no more processes, those that there are do the work
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", WORKER_PROGRAM, *map(str, sys.path)],
                 stdin=subprocess.PIPE,
@@ -91,8 +97,9 @@ class _Team:
                 env=os.environ | dict.fromkeys(THREAD_LIMITS, "1"),
             )
             feeder = threading.Thread(target=self._feed, args=(process,), daemon=True)
-            feeder.start()
             self._workers.append((process, feeder))
+            with suppress(RuntimeError):  # or no more threads
+                feeder.start()
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         """Results in order. Only a few batches are drawn from `items` ahead of them."""
@@ -121,7 +128,8 @@ class _Team:
     def _feed(self, process: "subprocess.Popen[bytes]") -> None:
         """Pass batches to one worker, until the team closes or that worker fails in any way."""
         assert process.stdin and process.stdout
-        with suppress(Exception), process.stdin as tasks, process.stdout as answers:
+        tasks, answers = process.stdin, process.stdout
+        with suppress(Exception):
             _send(self._preload, tasks)
             _receive(answers)
             while batch := self._waiting.get():
@@ -137,8 +145,11 @@ class _Team:
             process.kill()  # it holds nothing, and may still be making its imports
             self._waiting.put(None)
         for process, feeder in self._workers:
+            if feeder.is_alive():
+                feeder.join()
+            with suppress(OSError), process:  # closes its pipes, in which a batch may be stuck
+                pass
             process.wait()
-            feeder.join()
 
 
 def serve(tasks: IO[bytes], answers: IO[bytes]) -> None:

@@ -1,10 +1,13 @@
 """Threads and executors."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any, TypeVar
 
 from obspy_dispersion.core.errors import OptionError
@@ -14,11 +17,15 @@ Result = TypeVar("Result")
 
 
 _ON_EXECUTOR = ContextVar("on_executor", default=False)
+CPU_QUOTA_FILE = Path("/sys/fs/cgroup/cpu.max")  # Linux: the processor time allowed in each period, then that period
 
 
 def cores() -> int:
     """The cores that this process may use. OMP_NUM_THREADS lowers it, as it does for NumPy's BLAS."""
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # a container sees all its host's cores, and may have a quota of far fewer
+        quota, period = map(int, CPU_QUOTA_FILE.read_text().split())
+        available = min(available, math.ceil(quota / period))
     limit = "1" if _ON_EXECUTOR.get() else os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(available, int(limit))) if limit.isdigit() else available
 

@@ -43,10 +43,12 @@ def _rank_against_median(pairs: Sequence[Pair]) -> list[Branches]:
     if len(pairs) < LEAST_REFERENCE_PAIRS:
         return ranked
     grid = log_grid(min(pair.frequency[0] for pair in pairs), max(pair.frequency[-1] for pair in pairs))
+    in_median: dict[int, float] = {}  # the branch of each pair that is in it
     for _ in range(REFERENCE_ROUNDS):
-        members = _reference_pairs(pairs, ranked)
-        if not members:
+        members = {index: ranked[index].cycles[0] for index in _reference_pairs(pairs, ranked)}
+        if not members or members == in_median:
             break
+        in_median = members
         curves = np.log([_best_velocity(pairs[index], ranked[index], grid) for index in members])
         median, spread = _median_and_spread(curves)
         ranked = []

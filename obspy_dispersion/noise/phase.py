@@ -7,6 +7,7 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.ingest.correlation import Correlation
 from obspy_dispersion.ingest.path import Path
 from obspy_dispersion.noise.inputs import PairInput
@@ -89,7 +90,14 @@ def _causal_records(correlation: Correlation, settings: AkiSettings) -> Records:
     whitened = fft.irfft(fft.rfft(correlation.side("symmetric")) / level, size)
     causal = whitened * np.heaviside(np.arange(-half, half + 1), 0.5)
     records = correlation_records(correlation, causal, group_search(settings, correlation.require_distance()))
-    return replace(records, covered=records.covered & (records.times >= 0))
+    covered = records.covered & (records.times >= 0)
+    if not covered.any():
+        raise UnsuitableError(
+            f"{correlation.id}: waves cross its {correlation.require_distance():.3g} m within too few samples at "
+            f"{1 / correlation.delta:g} Hz to be followed. Use a longer pair or a higher sampling rate, or spac or "
+            "esac on an array; and check that the distance is in metres"
+        )
+    return replace(records, covered=covered)
 
 
 def _spectral_level(correlation: Correlation) -> tuple[Array, Array]:
