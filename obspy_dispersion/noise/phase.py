@@ -93,9 +93,9 @@ def _causal_records(correlation: Correlation, settings: AkiSettings) -> Records:
     covered = records.covered & (records.times >= 0)
     if not covered.any():
         raise UnsuitableError(
-            f"{correlation.id}: waves cross its {correlation.require_distance():.3g} m within too few samples at "
-            f"{1 / correlation.delta:g} Hz to be followed. Use a longer pair or a higher sampling rate, or spac or "
-            "esac on an array; and check that the distance is in metres"
+            f"{correlation.id}: waves cross its {correlation.require_distance():.3g} m within too few samples to be "
+            "followed. Use a longer pair or a higher sampling rate, or spac or esac on an array; and check that the "
+            "distance is in metres"
         )
     return replace(records, covered=covered)
 

@@ -1,4 +1,4 @@
-"""`cross_spectra` against the bare FFTs, NoisePy and SeisLib; how it scales; and `aki`.
+"""`cross_spectra` against the bare FFTs, NoisePy and SeisLib, and how it scales.
 
     bash tests/benchmarks/peers.sh && python tests/benchmarks/correlation.py .venv-peers/bin/python
 
@@ -108,7 +108,3 @@ time = seconds(
     lambda: print(f"300 stations at 1 Hz: {megabytes(lambda: od.cross_spectra(*data, **OPTIONS)):.0f} MB"), 1
 )
 print(f"  in {time:.0f} s")
-
-pair = od.synthetic.noise([(0, 0), (2e5, 0)], lambda f: 3000 + 50 / (f + 0.05), seconds=864000, sampling_rate=1)
-trace = od.cross_spectra(*pair).to_stream()[0]
-print(f"aki: {1000 * seconds(lambda: od.aki(trace), 10):.0f} ms a pair")
