@@ -21,8 +21,13 @@ print(f"one pair alone: {1000 * np.median([seconds(lambda t=t: od.aki(t)) for t 
 results = []
 for count in (cores(), 1):
     os.environ["OMP_NUM_THREADS"] = str(count)
+    busy = sum(os.times()[:4])  # with the workers'
     each = seconds(lambda: results.append(od.measure(stream)), 1) / len(stream)
-    print(f"{len(stream)} pairs, {count} core(s): {1000 * each:.1f} ms a pair, or {each / transform:.0f} FFTs of 2048")
+    busy = (sum(os.times()[:4]) - busy) / len(stream)
+    print(
+        f"{len(stream)} pairs, {count} core(s): {1000 * each:.1f} ms a pair, or {each / transform:.0f} FFTs of 2048; "
+        f"{1000 * busy:.1f} ms of processor time"
+    )
 for shared, alone in zip(*results, strict=True):
     assert np.array_equal(shared.flags, alone.flags)
     assert np.allclose(shared.velocity, alone.velocity, rtol=1e-9, equal_nan=True)
