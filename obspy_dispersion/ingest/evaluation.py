@@ -8,7 +8,6 @@ from operator import attrgetter
 import numpy as np
 from numpy.typing import ArrayLike
 from obspy.core.inventory import InstrumentSensitivity, PolesZerosResponseStage, Response, ResponseStage
-from scipy.interpolate import CubicSpline
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import silenced
@@ -56,6 +55,8 @@ def _interpolated(response: Response, frequency: Array, extra: Array) -> Array:
 
     No fixed set of knots will do: seconds of filter delay turn the phase by whole cycles between them.
     """
+    from scipy.interpolate import CubicSpline  # slow to import, and the workers that fit pairs never need it
+
     ends = frequency[0], frequency[-1], MOST_EVALRESP_FREQUENCIES // 2
     wanted = np.concatenate([np.geomspace(*ends), np.linspace(*ends)])
     knots = np.unique(np.searchsorted(frequency, wanted).clip(max=frequency.size - 1))

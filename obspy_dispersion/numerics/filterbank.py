@@ -25,8 +25,12 @@ def sharpness(cycles: Array) -> Array:
 
 def gaussians(bins: Array, centres: Array, alpha: Array) -> Array:
     """exp(−α ((f − f_n) / f_n)²), a row for each centre."""
-    exponent = alpha[:, None] * (bins / centres[:, None] - 1) ** 2
-    return np.exp(-np.minimum(exponent, LARGEST_FILTER_EXPONENT).astype(np.float32))
+    exponent = bins / centres[:, None]  # changed in place: new arrays of this size cost more than the arithmetic
+    exponent -= 1
+    exponent *= exponent
+    exponent *= -alpha[:, None]
+    filters = exponent.astype(np.float32)
+    return np.exp(filters.clip(-LARGEST_FILTER_EXPONENT, 0, out=filters), out=filters)
 
 
 def duration(centres: Array, alpha: Array) -> Array:
@@ -44,7 +48,9 @@ def analytic_signals(spectrum: Array, filters: Array, size: int) -> Array:
 
     The inverse transform of the positive frequencies alone has the Hilbert transform q as its imaginary part.
     """
-    return fft.ifft(filters * spectrum.astype(np.complex64), size, norm="forward")
+    padded = np.zeros((*filters.shape[:-1], size), np.complex64)
+    np.multiply(filters, spectrum.astype(np.complex64), out=padded[..., : spectrum.size])
+    return fft.ifft(padded, norm="forward", overwrite_x=True)
 
 
 def noise_level(envelopes: Array, usable: Array) -> Array:
@@ -52,7 +58,7 @@ def noise_level(envelopes: Array, usable: Array) -> Array:
     if not usable.any():
         return np.full(len(envelopes), np.inf)
     stride = max(1, np.count_nonzero(usable) // NOISE_SAMPLES)
-    samples = envelopes[:, usable][:, ::stride]
+    samples = envelopes.take(np.flatnonzero(usable)[::stride], axis=1)
     rank = int(NOISE_QUANTILE * samples.shape[1])
     return np.partition(samples, rank, axis=1)[:, rank] * QUANTILE_TO_RMS
 

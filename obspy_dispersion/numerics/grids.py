@@ -22,7 +22,7 @@ def interpolate(frequency: Array, values: Array, at: ArrayLike) -> Array:
         return np.full(wanted.shape, np.nan)
     known = np.log(frequency)
     asked = np.log(np.where(wanted > 0, wanted, np.nan))
-    nearest = np.rint(np.interp(np.nan_to_num(asked), known, np.arange(known.size))).astype(int)
+    nearest = np.rint(np.interp(np.fmax(asked, known[0]), known, np.arange(known.size))).astype(int)
     between = np.interp(asked, known, values, left=np.nan, right=np.nan)
     return np.where(np.abs(known[nearest] - asked) < 1e-9, values[nearest], np.where(np.isnan(asked), np.nan, between))
 

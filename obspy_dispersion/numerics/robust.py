@@ -40,7 +40,8 @@ def ratio(numerator: Array | float, denominator: Array | float, otherwise: float
     """A quotient that is `otherwise` where the denominator is zero."""
     nonzero = np.asarray(denominator) != 0
     with np.errstate(invalid="ignore", over="ignore"):
-        return np.where(nonzero, numerator / np.where(nonzero, denominator, 1), otherwise)
+        quotient = np.asarray(numerator / np.where(nonzero, denominator, 1))
+    return quotient if nonzero.all() else np.where(nonzero, quotient, otherwise)
 
 
 def small_sample(freedom: Array | int) -> Array:
@@ -74,5 +75,5 @@ def roughness(frequency: Array, values: Array, valid: Array) -> Array:
 
 def runs(mask: Array) -> list[slice]:
     """The stretches over which `mask` is true."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], mask, [False]])))
     return [slice(int(start), int(stop)) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

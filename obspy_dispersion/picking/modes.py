@@ -45,23 +45,31 @@ class Modes(NamedTuple):
     ambiguous: bool  # another ridge could as well be the fundamental
 
 
-def _chains(image: Array, peaks: Array) -> Array:
-    """Label the peaks. Those of neighbouring rows share a label if each lies on the other's hill."""
-    hills = np.cumsum(local_maxima(-image), axis=1)
-    labels = np.full(image.shape, -1)
-    count = 0
-    previous = np.empty(0, int)
-    for row in range(len(image)):
-        columns = np.flatnonzero(peaks[row])
-        labels[row, columns] = count + np.arange(columns.size)
-        count += columns.size
-        if columns.size and previous.size:
-            same_hill_here = hills[row, columns, None] == hills[row, previous]
-            same_hill_before = hills[row - 1, columns, None] == hills[row - 1, previous]
-            new, old = np.nonzero(same_hill_here & same_hill_before)
-            labels[row, columns[new]] = labels[row - 1, previous[old]]
-        previous = columns
-    return labels
+def _chains(image: Array, rows: Array, columns: Array) -> Array:
+    """A label for each of these peaks. Those of neighbouring rows share one if each lies on the other's hill."""
+    size = image.shape[1]
+    cells = rows * size + columns
+    valleys = np.flatnonzero(local_maxima(-image))
+    hill, hill_before, hill_after = valleys.searchsorted([cells, cells - size, cells + size], "right").tolist()
+    labels = list(range(cells.size))
+    earlier: dict[tuple[int, int], int] = {}  # each peak, by its own hill and that of the next row on which it lies
+    for peak in range(cells.size):
+        labels[peak] = labels[earlier.get((hill_before[peak], hill[peak]), peak)]
+        earlier[hill[peak], hill_after[peak]] = peak
+    return np.array(labels, int)
+
+
+def _chains_on_best_path(score: Array, labels: Array, log_frequency: Array, step: float) -> set[int]:
+    """The labels of the chains that the tracker follows."""
+    scored = score > 0
+    left = set(labels[scored])
+    if len(left) == 1:
+        return left
+    first, last = np.flatnonzero(scored.any(axis=1))[[0, -1]]
+    band = slice(first, last + 1)
+    path = track_ridge(score[band], GENTLE_SLOPE * np.diff(log_frequency[band]) / step, TIME_JUMP_COST * step)
+    on_path = np.arange(first, last + 1), path
+    return set(labels[on_path][scored[on_path]])
 
 
 def find_ridges(image: Array, above_noise: Array, log_frequency: Array, step: float) -> list[Ridge]:
@@ -69,9 +77,10 @@ def find_ridges(image: Array, above_noise: Array, log_frequency: Array, step: fl
     relative = ratio(image, image.max(axis=1, keepdims=True), 0)
     peaks = local_maxima(image) & above_noise & (relative > LEAST_PEAK_HEIGHT)
     peaks[:, [0, -1]] = False
-    labels = _chains(image, peaks)
-    rows, columns = np.nonzero(peaks)
-    label = labels[rows, columns]
+    rows, columns = np.divmod(np.flatnonzero(peaks), image.shape[1])
+    label = _chains(image, rows, columns)
+    labels = np.full(image.shape, -1, np.int32)
+    labels[rows, columns] = label
     merit = PEAK_BASE_MERIT + relative[rows, columns]
     chains = {name: Ridge(rows[label == name], columns[label == name]) for name in np.unique(label)}
     strength = np.bincount(label, merit)
@@ -80,11 +89,9 @@ def find_ridges(image: Array, above_noise: Array, log_frequency: Array, step: fl
     score[rows, columns] = merit * (np.bincount(label)[label] >= LEAST_CHAIN_ROWS)
     ridges = []
     for _ in range(MOST_RIDGES):
-        if not score.any():
+        if not score[rows, columns].any():
             break
-        path = track_ridge(score, GENTLE_SLOPE * np.diff(log_frequency) / step, TIME_JUMP_COST * step)
-        on_path = np.arange(len(image)), path
-        crossed = set(labels[on_path][score[on_path] > 0])
+        crossed = _chains_on_best_path(score, labels, log_frequency, step)
         strongest, *others = sorted(crossed, key=lambda name: -strength[name])
         ridge = chains[strongest]
         score[ridge] = 0
@@ -176,8 +183,8 @@ def _fundamental(ridges: list[Ridge], image: Array, step: float, transverse: boo
 
 def number_modes(ridges: list[Ridge], image: Array, step: float, *, transverse: bool = False) -> Modes:
     """The fundamental, then its overtones: ever earlier ridges at the same frequencies."""
-    if not ridges:
-        return Modes([], False)
+    if len(ridges) < 2:
+        return Modes(ridges, False)
     fundamental, ambiguous = _fundamental(ridges, image, step, transverse)
     modes = [fundamental]
     while True:

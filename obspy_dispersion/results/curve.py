@@ -302,4 +302,4 @@ def _column(name: str, values: Any, size: int, *, scalar: bool = True) -> Array:
         raise DispersionError(f"{name} must hold numbers") from None
     if column.shape != (size,) and not (scalar and column.ndim == 0):
         raise DispersionError(f"{name} has shape {column.shape}; it needs one value for each of {size} frequencies")
-    return np.broadcast_to(column, size)
+    return column if column.ndim else np.full(size, column)

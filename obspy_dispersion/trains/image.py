@@ -14,7 +14,7 @@ from obspy_dispersion.numerics.filterbank import (
     sharpness,
 )
 from obspy_dispersion.numerics.grids import POINTS_PER_OCTAVE
-from obspy_dispersion.numerics.robust import ratio
+from obspy_dispersion.numerics.robust import ratio, runs
 from obspy_dispersion.numerics.scales import FASTEST, slowest_group_velocity
 from obspy_dispersion.picking.modes import (
     GENTLE_SLOPE,
@@ -37,6 +37,7 @@ LARGEST_MODE_INTRUSION = 0.1  # another mode's envelope under the ridge's peak, 
 MERGING_SEPARATION = 5.0
 # In m/s. A record that ends before waves of this speed arrive is mostly body waves (by judgement).
 SLOWEST_SIGNAL = 3800.0
+HOLDING_ROWS = 4  # of a ridge, tracked with the gap beside them, so that one stray peak cannot lead (by judgement)
 LATEST_SEARCH_START = 0.98  # of the last travel time; a later start leaves nothing to search (by judgement)
 
 
@@ -64,16 +65,26 @@ class Image:
 
     def extended(self, frequency: Array, ridge: Ridge, faint: float) -> Ridge:
         """The ridge, carried on through gaps to wherever it has the signal-to-noise ratio `faint`."""
-        snr = ratio(self.amplitude, self.noise[:, None], 0)
-        score = np.minimum(snr / LEAST_SNR, 1) * ratio(snr, snr.max(axis=1, keepdims=True), 0)
-        score[ridge] += 10  # holds the path to the ridge
-        slack = GENTLE_SLOPE * np.diff(np.log(frequency)) / self.step / 2
-        path = track_ridge(score, slack, 2 * TIME_JUMP_COST * self.step)
+        held = np.full(frequency.size, -1)
+        held[ridge.rows] = ridge.columns
+        path = np.maximum(held, 0)
+        best_snr = ratio(self.amplitude.max(axis=1), self.noise, 0)
+        for gap in runs(held < 0):
+            if best_snr[gap].max() < faint:
+                continue
+            part = slice(max(gap.start - HOLDING_ROWS, 0), gap.stop + HOLDING_ROWS)
+            snr = ratio(self.amplitude[part], self.noise[part, None], 0)
+            score = np.minimum(snr / LEAST_SNR, 1) * ratio(snr, best_snr[part, None], 0)
+            on_ridge = np.flatnonzero(held[part] >= 0)
+            score[on_ridge, held[part][on_ridge]] += 10  # holds the path to the ridge
+            slack = GENTLE_SLOPE * np.diff(np.log(frequency[part])) / self.step / 2
+            track = track_ridge(score, slack, 2 * TIME_JUMP_COST * self.step)
+            path[gap] = track[gap.start - part.start : gap.stop - part.start]
         rows = np.arange(frequency.size)
         peak = climb(self.amplitude, path)
         near = np.abs(self.times[peak] - self.times[path]) < duration(frequency, self.alpha) / 2
         inside = (peak > 0) & (peak < self.times.size - 1)
-        kept = near & inside & (snr[rows, peak] >= faint)
+        kept = near & inside & (ratio(self.amplitude[rows, peak], self.noise, 0) >= faint)
         return Ridge(rows[kept], peak[kept])
 
     def overlapped(self, frequency: Array, ridge: Ridge, modes: list[Ridge]) -> Array:
@@ -128,7 +139,7 @@ def sample_rows(rows: Array, records: Records, times: Array) -> Array:
     place = np.clip((times - records.start) / records.delta, 0, records.size - 1.001)
     index = place.astype(int)
     share = (place % 1).astype(np.float32)
-    return rows[..., index] * (1 - share) + rows[..., index + 1] * share
+    return rows.take(index, axis=-1) * (1 - share) + rows.take(index + 1, axis=-1) * share
 
 
 def unit_spectra(records: Records) -> Array:

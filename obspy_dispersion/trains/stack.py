@@ -4,21 +4,21 @@ import numpy as np
 from scipy import fft
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.numerics.filterbank import analytic_signals, gaussians
+from obspy_dispersion.numerics.filterbank import analytic_signals
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.picking.ridge import refine_peak
 from obspy_dispersion.results.layout import local_xy
-from obspy_dispersion.trains.image import Image, filter_sharpness, noise_of, sample_rows, unit_spectra
+from obspy_dispersion.trains.image import Image, noise_of, sample_rows, unit_spectra
 from obspy_dispersion.trains.records import Records
 
 
-def stacked_image(records: Records, times: Array, stretch: Array, shift: Array) -> tuple[Image, Array]:
-    """The mean of the stations' envelopes, and each station's noise (station, frequency).
+def stacked_image(
+    records: Records, alpha: Array, filters: Array, times: Array, stretch: Array, shift: Array
+) -> tuple[Image, Array]:
+    """The mean of the stations' envelopes behind `filters`, and each station's noise (station, frequency).
 
     What arrives at `times` in the image reaches each station at `times` × its `stretch` + its `shift`.
     """
-    alpha = filter_sharpness(records, times)
-    filters = gaussians(records.bins, records.frequency, alpha)
     layers = []
     noise = []
     for station, spectrum in enumerate(unit_spectra(records)):
@@ -27,6 +27,9 @@ def stacked_image(records: Records, times: Array, stretch: Array, shift: Array) 
         own_times = times * stretch[station] + shift[station]
         covered = sample_rows(records.covered[station].astype(np.float32), records, own_times) > 0.5
         layers.append(np.where(covered, sample_rows(envelopes, records, own_times), np.nan))
+    if len(layers) == 1:  # nothing to balance
+        amplitude = np.fmax(layers[0], 0).astype(float)
+        return Image(times, amplitude, np.where(amplitude.any(axis=1), noise[0], 0.0), alpha), np.array(noise)
     # Each record counts alike at each frequency, so that one strong or noisy record cannot draw the ridge.
     peaks = np.nan_to_num(layers).max(axis=2)
     shares = ratio(np.array(layers), peaks[..., None])

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from obspy import Inventory, Stream
 from scipy import fft
-from scipy.integrate import cumulative_trapezoid
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError
@@ -23,7 +22,7 @@ from obspy_dispersion.picking.guide import GuideSettings
 from obspy_dispersion.picking.modes import LEAST_SNR, Ridge
 from obspy_dispersion.picking.ridge import refine_peak
 from obspy_dispersion.results.flags import Flag, flag_where
-from obspy_dispersion.trains.image import Image, travel_times, unit_spectra
+from obspy_dispersion.trains.image import Image, filter_sharpness, travel_times, unit_spectra
 from obspy_dispersion.trains.records import Records, make_records, transient_survey
 from obspy_dispersion.trains.stack import back_azimuth_of, envelope_lags, stacked_image
 
@@ -46,6 +45,7 @@ class Train:
     records: Records
     path: Path
     alpha: Array  # (frequency,) the filters' sharpness
+    filters: Array  # (frequency, bin)
     arrival: Array  # (station, frequency) s, the middle of the window
     on_ridge: Array  # (frequency,) the train was found here
     overlapped: Array  # (frequency,) another mode runs into it
@@ -60,11 +60,6 @@ class Train:
     def reach(self) -> Array:
         """From the middle of the window to each end of its core, in s."""
         return TRAIN_CORE_SIGMAS * duration(self.frequency, self.alpha)
-
-    @cached_property
-    def filters(self) -> Array:
-        """(frequency, bin)"""
-        return gaussians(self.records.bins, self.frequency, self.alpha)
 
     @cached_property
     def complete(self) -> Array:
@@ -105,7 +100,8 @@ class Train:
         records = self.records
         bins = records.bins
         delay = np.array([np.interp(bins, self.frequency, row) for row in self.arrival]) - records.start
-        lag = 2 * np.pi * cumulative_trapezoid(delay, bins, initial=0)
+        lag = np.zeros(delay.shape)  # the integral of 2π × delay, by trapezoids: SciPy's are slow to import
+        lag[:, 1:] = 2 * np.pi * np.cumsum(np.diff(bins) * (delay[:, 1:] + delay[:, :-1]) / 2, axis=1)
         if extra is not None:
             lag += np.array([np.interp(bins, self.frequency, row) for row in extra])
         expected = np.array([np.interp(self.frequency, bins, row) for row in lag])
@@ -114,12 +110,15 @@ class Train:
             kernel = np.exp(-2j * np.pi * np.outer(records.times - records.start, self.frequency))
             whole = fft.irfft(unit_spectra(records), records.size) @ kernel
             return whole * np.exp(1j * expected) * self.filters.sum(axis=1), expected
-        return (unit_spectra(records) * np.exp(1j * lag)) @ self.filters.T, expected
+        compressed = unit_spectra(records) * np.exp(1j * lag)
+        filters = self.filters.T.astype(float)  # as complex numbers they would take four times the arithmetic
+        return compressed.real @ filters + 1j * (compressed.imag @ filters), expected
 
     def flags(self, amplitude: Array, least_snr: float = LEAST_SNR) -> Array:
         """(station, frequency): what is wrong with each record's measurement."""
         power = np.abs(self.records.spectra) ** 2
-        centroid = ratio(power * self.records.bins @ (self.filters**2).T, power @ (self.filters**2).T)
+        passed = (self.filters**2).T.astype(float)
+        centroid = ratio(power * self.records.bins @ passed, power @ passed)
         leakage = ~in_passband(centroid, self.frequency, self.alpha)
         weak = ~self.on_ridge | (amplitude < least_snr * self.noise) | leakage
         return (
@@ -192,7 +191,9 @@ def follow_train(records: Records, path: Path | None, distance: Array, faint: fl
         stretch = distance / middle
         shift = np.zeros(distance.size)
     assert path is not None
-    image, noise = stacked_image(records, times, stretch, shift)
+    alpha = filter_sharpness(records, times)
+    filters = gaussians(records.bins, frequency, alpha)
+    image, noise = stacked_image(records, alpha, filters, times, stretch, shift)
     modes, ambiguous = image.modes(frequency, records.wave)
     on_ridge = np.zeros(frequency.size, bool)
     overlapped = np.zeros(frequency.size, bool)
@@ -203,7 +204,7 @@ def follow_train(records: Records, path: Path | None, distance: Array, faint: fl
         overlapped[ridge.rows] = image.overlapped(frequency, ridge, modes)
         arrival = _smooth_arrival(image, frequency, ridge)
     arrivals = np.outer(stretch, arrival) + shift[:, None]
-    return Train(records, path, image.alpha, arrivals, on_ridge, overlapped, noise, ambiguous)
+    return Train(records, path, image.alpha, filters, arrivals, on_ridge, overlapped, noise, ambiguous)
 
 
 def _smooth_arrival(image: Image, frequency: Array, ridge: Ridge) -> Array:
