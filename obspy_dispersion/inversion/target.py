@@ -21,7 +21,7 @@ MODEL_ERROR = 0.01  # relative; real ground is not flat, elastic and isotropic t
 UNKNOWN_ERROR = 0.02  # relative, for a point with no sigma (by judgement)
 DEEPEST_SITE_AVERAGE = 300.0  # m; waves that average over more say nothing of Vs30 (by judgement)
 SEDIMENT_EXPONENT = 0.25  # α of Vs ∝ z^α, for grains under their own weight
-SAME_RIDGE = 0.1  # in ln c; an effective curve this near to a mode is following it (by judgement)
+SAME_RIDGE = 0.1  # in ln c; an effective curve this near to an overtone is following it (by judgement)
 MOST_POINTS = 120  # of one wave, kind and mode; more are averaged in bins (by judgement)
 
 Measured = DispersionCurve | HVCurve
@@ -165,16 +165,20 @@ def _without_unusable(curve: DispersionCurve) -> DispersionCurve:
 
 
 def _counted_once(survey: CurveSet) -> list[DispersionCurve]:
-    """The recommended curves, then each mode of `fj` where an effective curve has not measured the same ridge."""
-    curves = list(independent(curve for curve in survey if curve.method != "fj"))
-    blends = [curve for curve in curves if curve.effective]
-    for mode in survey.select(method="fj"):
-        followed = np.zeros(len(mode), bool)
-        for blend in blends:
-            if blend.wave == mode.wave and {*blend.stations} & {*mode.stations}:
-                followed |= np.abs(np.log(blend.at(mode.frequency) / mode.velocity)) < SAME_RIDGE
-        curves.append(replace(mode, flags=mode.flags | flag_where(followed, Flag.EXCLUDED)))
-    return curves
+    """The recommended curves, then the modes of `fj`."""
+    modes = survey.select(method="fj")
+    others = independent(curve for curve in survey if curve.method != "fj")
+    return [*(_where_unresolved(curve, modes) if curve.effective else curve for curve in others), *modes]
+
+
+def _where_unresolved(blend: DispersionCurve, modes: CurveSet) -> DispersionCurve:
+    """Where the same sensors part the modes, a blend of them holds the same data again, and less surely."""
+    resolved = np.zeros(len(blend), bool)
+    for mode in modes:
+        if mode.wave == blend.wave and {*mode.stations} & {*blend.stations}:
+            apart = np.abs(np.log(mode.at(blend.frequency) / blend.velocity))
+            resolved |= apart < (SAME_RIDGE if mode.mode else np.inf)
+    return replace(blend, flags=blend.flags | flag_where(resolved, Flag.EXCLUDED))
 
 
 def _surveys(items: list[DispersionCurve | CurveSet]) -> list[CurveSet]:

@@ -8,8 +8,7 @@ import numpy as np
 from obspy import Trace, UTCDateTime
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.errors import UnsuitableError
-from obspy_dispersion.ingest.correlation import GREEN_MARK, Correlation, CorrelationSettings, read_correlation
+from obspy_dispersion.ingest.correlation import Correlation, CorrelationSettings, read_correlation, refuse_green
 from obspy_dispersion.ingest.pair_component import LARGEST_OBLIQUITY
 from obspy_dispersion.noise.settings import AkiSettings
 from obspy_dispersion.numerics.grids import nearest
@@ -48,11 +47,7 @@ class PairInput(NamedTuple):
 
 def trace_input(trace: Trace, settings: AkiSettings) -> PairInput:
     """From a correlation that the user gave."""
-    marked = trace.stats.get("sac", {}).get("kuser0") == GREEN_MARK
-    if marked or any("green_function(" in step for step in trace.stats.get("processing", ())):
-        raise UnsuitableError(
-            f"{trace.id} is a Green's function, a quarter cycle from its correlation. Give aki the correlation itself"
-        )
+    refuse_green(trace)
     return PairInput(read_correlation(trace, settings), settings.changed(data_type="correlation", executor=None), None)
 
 

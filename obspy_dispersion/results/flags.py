@@ -68,7 +68,8 @@ class Flag(IntFlag):
         The ridge keeps to the speed of sound, and is taken for the sound of the blow. Remedy: bury the geophones;
         a softer plate.
     EXCLUDED
-        The file that the curve came from marks the point as invalid. Remedy: edit the file.
+        The file that the curve came from marks the point as invalid, or an inversion took resolved modes in its
+        place. Remedy: edit the file.
 
     Examples
     --------

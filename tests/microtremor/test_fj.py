@@ -1,4 +1,3 @@
-from dataclasses import replace
 from functools import cache
 from itertools import combinations
 
@@ -185,10 +184,7 @@ def test_an_inversion_counts_a_ridge_once():
     from obspy_dispersion.inversion.target import make_target
 
     curves = measured()
-    on_overtone = curves[0].frequency > 12
-    blend = replace(curves[0], velocity=np.where(on_overtone, overtone(curves[0].frequency), curves[0].velocity))
-    first, *modes = make_target(od.CurveSet([blend, *curves[1:]])).observed
-    assert [curve.method for curve in (first, *modes)] == ["combined", "fj", "fj"]
-    for mode, followed in zip(modes, (~on_overtone, on_overtone), strict=True):
-        assert (mode.valid & ~followed).sum() >= 4
-        assert not (mode.valid & followed & blend.valid).any()
+    blend, *modes = make_target(curves).observed
+    assert modes == list(curves.select(method="fj"))
+    assert np.array_equal(blend.valid, curves[0].valid & ~modes[0].valid)
+    assert 0 < blend.valid.sum() < curves[0].valid.sum()
