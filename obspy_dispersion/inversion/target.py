@@ -165,16 +165,20 @@ def _without_unusable(curve: DispersionCurve) -> DispersionCurve:
 
 
 def _counted_once(survey: CurveSet) -> list[DispersionCurve]:
-    """The recommended curves, and each overtone where the effective curve of the same sensors has not measured it."""
-    curves = list(independent(survey))
-    for index, overtone in enumerate(curves):
-        for blend in curves:
-            if overtone.method == "fj" and blend.effective and blend.wave == overtone.wave:
-                same_sensors = bool({*blend.stations} & {*overtone.stations})
-                followed = np.abs(np.log(blend.at(overtone.frequency) / overtone.velocity)) < SAME_RIDGE
-                flags = curves[index].flags | flag_where(followed & same_sensors, Flag.EXCLUDED)
-                curves[index] = replace(overtone, flags=flags)
-    return curves
+    """The recommended curves, then the modes of `fj`."""
+    modes = survey.select(method="fj")
+    others = independent(curve for curve in survey if curve.method != "fj")
+    return [*(_where_unresolved(curve, modes) if curve.effective else curve for curve in others), *modes]
+
+
+def _where_unresolved(blend: DispersionCurve, modes: CurveSet) -> DispersionCurve:
+    """Where the same sensors part the modes, a blend of them holds the same data again, and less surely."""
+    resolved = np.zeros(len(blend), bool)
+    for mode in modes:
+        if mode.wave == blend.wave and {*mode.stations} & {*blend.stations}:
+            apart = np.abs(np.log(mode.at(blend.frequency) / blend.velocity))
+            resolved |= apart < (SAME_RIDGE if mode.mode else np.inf)
+    return replace(blend, flags=blend.flags | flag_where(resolved, Flag.EXCLUDED))
 
 
 def _surveys(items: list[DispersionCurve | CurveSet]) -> list[CurveSet]:

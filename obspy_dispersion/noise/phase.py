@@ -7,6 +7,7 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.ingest.correlation import Correlation
 from obspy_dispersion.ingest.path import Path
 from obspy_dispersion.noise.inputs import PairInput
@@ -18,6 +19,7 @@ from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.numerics.scales import slowest_group_velocity
 from obspy_dispersion.numerics.tapers import ramp
 from obspy_dispersion.picking.branches import unwrap_valid
+from obspy_dispersion.results.build import Provenance
 from obspy_dispersion.results.flags import Flag, flag_where
 from obspy_dispersion.trains.correlation import correlation_records
 from obspy_dispersion.trains.records import Records
@@ -51,14 +53,32 @@ def measure_phase(source: PairInput) -> Pair:
     far_field_error = FAR_FIELD_PHASE_ERROR / np.maximum(cycles, 0.3)
     return Pair(
         correlation=correlation,
+        peak=float(np.abs(correlation.data).max()),
         settings=settings,
         stack=stack,
-        records=replace(records, settings=settings),
+        provenance=_provenance(records, source),
         flags=flags,
         phase=phase,
         phase_error=np.hypot(noise_error, far_field_error),
         arrival=train.arrival[0],
         slipped=np.zeros(flags.size, bool),
+    )
+
+
+def _provenance(records: Records, source: PairInput) -> Provenance:
+    """That of `records`, with the true stations and times in place of their virtual source and receiver."""
+    correlation, settings, stack = source
+    provenance = replace(replace(records, settings=settings).provenance(), notes=(), **correlation.attributes)
+    if stack is None:
+        return provenance
+    return replace(
+        provenance,
+        starttime=stack.starttime,
+        endtime=stack.endtime,
+        rejected=stack.rejected,
+        left_out=stack.left_out,
+        notes=stack.notes,
+        settings={**provenance.settings, **stack.settings},
     )
 
 
@@ -70,7 +90,14 @@ def _causal_records(correlation: Correlation, settings: AkiSettings) -> Records:
     whitened = fft.irfft(fft.rfft(correlation.side("symmetric")) / level, size)
     causal = whitened * np.heaviside(np.arange(-half, half + 1), 0.5)
     records = correlation_records(correlation, causal, group_search(settings, correlation.require_distance()))
-    return replace(records, covered=records.covered & (records.times >= 0))
+    covered = records.covered & (records.times >= 0)
+    if not covered.any():
+        raise UnsuitableError(
+            f"{correlation.id}: waves cross its {correlation.require_distance():.3g} m within too few samples to be "
+            "followed. Use a longer pair or a higher sampling rate, or spac or esac on an array; and check that the "
+            "distance is in metres"
+        )
+    return replace(records, covered=covered)
 
 
 def _spectral_level(correlation: Correlation) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""`cross_spectra` against the bare FFTs, NoisePy and SeisLib; how it scales; and `aki`.
+"""`cross_spectra` against the bare FFTs, NoisePy and SeisLib, and how it scales.
 
     bash tests/benchmarks/peers.sh FOLDER && python tests/benchmarks/correlation.py FOLDER/bin/python
 
@@ -102,7 +102,3 @@ for days in (1, 10):
 
 run = partial(od.cross_spectra, *network(300, 1), **OPTIONS)
 print(f"300 stations at 1 Hz: {seconds(run, 1):.0f} s, {megabytes(run):.0f} MB")
-
-pair = od.synthetic.noise([(0, 0), (2e5, 0)], lambda f: 3000 + 50 / (f + 0.05), seconds=864000, sampling_rate=1)
-trace = od.cross_spectra(*pair).to_stream()[0]
-print(f"aki: {1000 * seconds(lambda: od.aki(trace), 10):.0f} ms a pair")
