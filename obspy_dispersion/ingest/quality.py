@@ -36,7 +36,7 @@ def extremes_of(data: Array) -> Extremes:
         sum(np.count_nonzero(data[begin : begin + EXTREME_STRETCH] == extreme) for begin in begins[each == extreme])
         for each, extreme in ((lows, low), (highs, high))
     )
-    return Extremes(float(low), float(high), max(counts) >= CLIPPED_SAMPLES)
+    return Extremes(float(low), float(high), bool(max(counts) >= CLIPPED_SAMPLES))
 
 
 def clipped_samples(data: Array, low: float, high: float) -> Array:

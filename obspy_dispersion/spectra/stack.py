@@ -107,7 +107,7 @@ class Stack:
         upper = np.ravel_multi_index(np.triu_indices(self.size), (self.size, self.size))
         groups = rows_by_block(blocks)
         weight = kept.T.astype(np.float32)
-        empty = ~self.count.any(axis=(1, 2))
+        empty = [not count.any() for count in self.count]
         all_kept = {block: kept[:, rows].all() for block, rows in groups.items()}
         width = max(1, CHUNK_VALUES // (self.size * max(self.size, blocks.size // len(groups))))
 
@@ -146,7 +146,7 @@ class Stack:
     def add(self, other: "Stack", blocks: Array, channels: Array) -> None:
         """Add `other`, whose blocks and channels are at these places here. `channels` ascends."""
         first, second = np.triu_indices(other.size)
-        filled = np.flatnonzero(other.count.any(axis=0)[first, second])
+        filled = np.flatnonzero(other.count.sum(axis=0)[first, second])
         stretches = _common_stretches(filled, pair_index(channels[first], channels[second], self.size)[filled])
         partners = channels if self.shared else np.zeros(1, int)
         for source, block in enumerate(blocks):
