@@ -20,7 +20,7 @@ from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.results.build import Provenance
 from obspy_dispersion.results.layout import is_placed, separations
 from obspy_dispersion.results.sensor import station_of
-from obspy_dispersion.spectra.bands import Bands, band_weights
+from obspy_dispersion.spectra.bands import band_coherence, band_weights
 from obspy_dispersion.spectra.source import NoiseField
 
 LEAST_FJ_SENSORS = 10  # their 45 pairs give about three to each wavenumber that the aperture resolves
@@ -75,7 +75,7 @@ def noise_rows(field: NoiseField) -> PairRows:
     pairs = pairs.subset(_thinned(pairs.distance))
     components = ["RR", "TT"] if field.wave == "love" else ["ZZ"]
     sensors = field.usable[pairs.first], field.usable[pairs.second]
-    parts = [Bands(field.spectra, name, field.frequency, FJ_HALF_WIDTH).coherence(*sensors) for name in components]
+    parts = [band_coherence(field.spectra, *sensors, name, field.frequency, FJ_HALF_WIDTH) for name in components]
     first, second, distance, azimuth = (np.tile(values, len(components)) for values in pairs)
     return PairRows(
         np.concatenate([part.values.real for part in parts], axis=2),
