@@ -155,7 +155,7 @@ def fit_pair(source: PairInput) -> Pair:
 def pair_curve(choice: Choice) -> DispersionCurve:
     """The curve on the best of the pair's branches. It is fitted again if that is not the one that it chose alone."""
     # Pick
-    pair, branches = choice
+    pair, branches = choice.pair, choice.branches
     if branches is not None:
         pair = pair.fitted(branches.cycles[0])
     if pair.fit is None or branches is None:
@@ -163,9 +163,12 @@ def pair_curve(choice: Choice) -> DispersionCurve:
 
     # Errors and flags
     points = _finished_points(pair, pair.fit, branches)
+    points = points._replace(flags=points.flags | choice.flags * pair.band)
 
     # Result
     curve = _curve(pair, points, aki_diagnostics(pair, pair.fit, branches))
+    for note in choice.notes:
+        curve = with_note(curve, note)
     if np.any(curve.velocity[curve.valid] < quality.FASTEST_SOIL):
         curve = with_note(curve, SOIL_NOTE)
     if pair.settings.technique == "zero-crossings":
