@@ -13,18 +13,17 @@ import numpy as np
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import warn
 from obspy_dispersion.noise.pair import Pair
-from obspy_dispersion.noise.paths import FIELD_STEP, LEAST_FIELD_PATHS, Expected, Paths
+from obspy_dispersion.noise.paths import LEAST_FIELD_PATHS, Expected, Paths, miss_cost
 from obspy_dispersion.noise.station_faults import faulty_stations, touching
-from obspy_dispersion.numerics.robust import nanmedian
 from obspy_dispersion.picking.branches import DECISIVE_COST_MARGIN, IMPLAUSIBLE_COST, RIVAL_BRANCHES, Branches
 from obspy_dispersion.results.flags import Flag, flag_where
 from obspy_dispersion.results.line import is_line
 
 MOST_MAP_ROUNDS = 8  # of drawing the map and choosing by it; most networks settle in four
 LEAST_LENGTH_RATIO = 1.4  # between the quartiles of the paths' lengths, for their wrong branches to part (by judgement)
+FIRST_PATHS = 5  # that start the map, if fewer are sure alone (by judgement)
+MAP_MARGIN = 4.5  # odds of 90 to 1, for a path to help draw the map, as a wrong one would mislead its neighbours
 CYCLES_WEIGHED = 6  # on each side of the pair's own choice (by judgement)
-MISS_PERSISTENCE = 0.7  # in ln f: how far a path's miss of the map stays alike (by judgement)
-MISS_FREEDOM = 4.0  # of Student's t; the usual choice for a robust fit
 OUTLYING_MISS = 3.5  # in standard errors; a path so far from the map does not help to draw it (by judgement)
 OUTVOTED_NOTE = (
     "Alone, this pair's branch is clear, and the map of the other paths does not bear it out. "
@@ -52,15 +51,19 @@ class _Weighed(NamedTuple):
         return self.cycles[np.arange(len(self.cost)), self.cost.argmin(axis=1)]
 
     @property
-    def decided(self) -> Array:
+    def margin(self) -> Array:
+        """Of the best branch over the next; 0 if the best is implausible."""
         first, second = np.sort(self.cost, axis=1)[:, :2].T
-        return (first < IMPLAUSIBLE_COST) & (second >= first + DECISIVE_COST_MARGIN)
+        return np.where(first < IMPLAUSIBLE_COST, second - first, 0)
+
+    @property
+    def decided(self) -> Array:
+        return self.margin >= DECISIVE_COST_MARGIN
 
 
 class _Settled(NamedTuple):
     weighed: _Weighed
     expected: Expected
-    trusted: Array  # (path, frequency): what the map was drawn from
 
 
 def choose_branches(pairs: Sequence[Pair]) -> list[Choice]:
@@ -79,17 +82,19 @@ def _together(pairs: Sequence[Pair]) -> list[Choice]:
         return [Choice(pair, pair.branches()) for pair in pairs]
     paths = Paths(pairs)
     alone = _Weighed(*np.swapaxes([_own_costs(pair) for pair in pairs], 0, 1))
-    settled = _settle(paths, alone, np.ones(len(pairs), bool))
-    faults = faulty_stations(pairs, paths, settled.weighed.best, settled.trusted, settled.expected)
+    everyone = np.ones(len(pairs), bool)
+    settled = _settle(paths, alone, everyone)
+    first = _first_paths(paths, alone, everyone)
+    faults = faulty_stations(pairs, paths, first, settled.expected, lambda sound: _settle(paths, alone, sound).expected)
     spoilt = {note: touching(pairs, station) for station, note in faults.items()}
     if spoilt:
         settled = _settle(paths, alone, ~np.any(list(spoilt.values()), axis=0))
     for note in spoilt:
         warn(note)
-    weighed, expected, _ = settled
-    outvoted = alone.decided & ~(weighed.decided & (weighed.best == alone.best))
-    miss = np.abs(paths.phase + 2 * np.pi * weighed.best[:, None] - expected.phase)
+    weighed, expected = settled
+    miss = paths.miss(weighed.best, expected)
     slipped = (miss > np.pi) & (miss > OUTLYING_MISS * expected.error)
+    outvoted = alone.decided & (~weighed.decided | (weighed.best != alone.best) | slipped.any(axis=1))
     choices = []
     for index, pair in enumerate(pairs):
         notes = [note for note, on_station in spoilt.items() if on_station[index]]
@@ -118,38 +123,41 @@ def _branches(pair: Pair, cycles: Array, cost: Array) -> Branches:
 def _settle(paths: Paths, alone: _Weighed, sound: Array) -> _Settled:
     """Draw the map and choose by it, until no choice changes. Only `sound` paths are drawn from."""
     weighed = alone
-    trusted = np.isfinite(paths.phase) & (sound & _first_paths(paths, alone))[:, None]
+    measured = np.isfinite(paths.phase) & sound[:, None]
+    first = _first_paths(paths, alone, sound)
+    trusted = measured & first[:, None]
     for _ in range(MOST_MAP_ROUNDS):
-        cycles = weighed.best
+        cycles, before = weighed.best, trusted.any(axis=1)
         expected = paths.expected(cycles, trusted)
         weighed = _with_map(paths, alone, expected)
-        outlying = np.abs(paths.phase + 2 * np.pi * weighed.best[:, None] - expected.phase) > OUTLYING_MISS * expected.error
-        before, trusted = trusted, np.isfinite(paths.phase) & (sound & weighed.decided)[:, None] & ~outlying
+        sure = (weighed.margin >= MAP_MARGIN) | (first & (weighed.best == alone.best) & (weighed.margin > 0))
+        outlying = paths.miss(weighed.best, expected) > OUTLYING_MISS * expected.error
+        trusted = measured & sure[:, None] & ~outlying
         members = trusted.any(axis=1)
-        if np.array_equal(members, before.any(axis=1)) and np.array_equal(weighed.best[members], cycles[members]):
+        if np.array_equal(members, before) and np.array_equal(weighed.best[members], cycles[members]):
             break
-    return _Settled(weighed, expected, trusted)
+    return _Settled(weighed, expected)
 
 
-def _first_paths(paths: Paths, alone: _Weighed) -> Array:
-    """Those that are sure alone; or else all, if they differ in length. Equal ones would agree on a wrong branch."""
+def _first_paths(paths: Paths, alone: _Weighed, sound: Array) -> Array:
+    """Those that are sure alone, and the surest few if paths differ in length. Equal ones agree on any branch."""
+    first = alone.decided & sound
     short, long = np.quantile(paths.omega_r[:, 0], [0.25, 0.75])
-    unlike = len(paths.phase) >= 2 * LEAST_FIELD_PATHS and long > LEAST_LENGTH_RATIO * short
-    return alone.decided | (unlike and alone.decided.sum() <= LEAST_FIELD_PATHS)
+    if long > LEAST_LENGTH_RATIO * short and sound.sum() > FIRST_PATHS:
+        first[np.argsort(-alone.margin * sound, kind="stable")[:FIRST_PATHS]] = True
+    return first
 
 
 def _with_map(paths: Paths, alone: _Weighed, expected: Expected) -> _Weighed:
     """The pairs' own costs, and that of each branch's miss of the map."""
     phase = paths.phase[:, None] + 2 * np.pi * alone.cycles[..., None]
-    miss = (phase - expected.phase[:, None]) / expected.error[:, None]  # (path, branch, frequency)
-    # A miss carries on from one frequency to the next, so past the lowest only its change is news.
-    likeness = np.exp(-FIELD_STEP / MISS_PERSISTENCE)
-    before = np.concatenate([np.full_like(miss[..., :1], np.nan), miss[..., :-1]], axis=-1)
-    news = np.where(np.isnan(before), miss, (miss - likeness * before) / np.sqrt(1 - likeness**2))
-    cost = alone.cost + np.nansum((MISS_FREEDOM + 1) / 2 * np.log1p(news**2 / MISS_FREEDOM), axis=-1)
+    misses = (phase - expected.phase[:, None]) / expected.error[:, None]  # (path, branch, frequency)
+    # A path misses the map alike at all frequencies, so they count as one, and the surest count most.
+    weight = paths.weight(expected)[:, None]
+    miss = np.nansum(misses * weight, axis=-1)
+    cost = alone.cost + miss_cost(miss)
     # The best branch is plausible if it lies on the map, or if the pair is sure of it.
     best = np.arange(len(cost)), cost.argmin(axis=1)
-    off_map = nanmedian(miss[best] ** 2 / 2, axis=1)
-    confirmed = np.isnan(off_map) | (alone.decided & (alone.cycles[best] == alone.best))
-    implausibility = np.where(confirmed, alone.cost[best], off_map)
+    on_its_own = ~weight.any(axis=(1, 2)) | (alone.decided & (alone.cycles[best] == alone.best))
+    implausibility = np.where(on_its_own, alone.cost[best], miss[best] ** 2 / 2)
     return _Weighed(alone.cycles, cost - (cost[best] - implausibility)[:, None])

@@ -9,19 +9,22 @@ from scipy import sparse
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.noise.pair import Pair
 from obspy_dispersion.numerics.rays import Grid
-from obspy_dispersion.numerics.robust import MAD_TO_SIGMA, nanmedian
+from obspy_dispersion.numerics.robust import MAD_TO_SIGMA, nanmedian, ratio
 from obspy_dispersion.numerics.slowness_field import FieldPrior
 from obspy_dispersion.results.layout import is_placed
 
 FIELD_STEP = np.log(2) / 3  # in ln f between the maps; each is much like the last (by judgement)
 LEAST_FIELD_PATHS = 3  # for a map at one frequency; of fewer, a wrong one would not show
 FIELD_NODES = (25, 300)  # half as many as the paths, within these. A cycle needs no finer map (by judgement)
-# Relative. What a map on straight rays leaves unexplained, and the least by which real ground varies (by judgement).
-PATH_SCATTER = 0.01
-LEAST_GROUND_SPREAD = 0.025
+PATH_SCATTER = 0.01  # relative; what a map on straight rays leaves unexplained (by judgement)
+LEAST_GROUND_SPREAD = 0.025  # relative; real ground varies so much even where a few paths agree (by judgement)
 SPREAD_OVER_PATHS = 1.5  # a path averages the ground, so the ground varies more than the paths do (by judgement)
-LEAST_CALIBRATING_PATHS = 10  # whose held-out misses may narrow the expected miss; they can always widen it
-LEAST_MISS_SCALE = 0.5  # and by no more than this, as they are the paths that were found to agree (by judgement)
+MISS_FREEDOM = 4.0  # of Student's t, as real ground has a few strong anomalies (by judgement)
+
+
+def miss_cost(sigmas: Array) -> Array:
+    """Minus the logarithm of the likelihood of a miss of the map."""
+    return (MISS_FREEDOM + 1) / 2 * np.log1p(sigmas**2 / MISS_FREEDOM)
 
 
 class Expected(NamedTuple):
@@ -51,9 +54,18 @@ class Paths:
         slowness = np.where(trusted, self.phase + 2 * np.pi * cycles[:, None], np.nan) / self.omega_r
         slowness[slowness <= 0] = np.nan
         predicted, error = np.full((2, *slowness.shape), np.nan)
-        for column in np.flatnonzero(np.isfinite(slowness).sum(axis=0) >= LEAST_FIELD_PATHS):
+        for column in np.flatnonzero(np.isfinite(slowness).sum(axis=0) >= LEAST_FIELD_PATHS).tolist():
             predicted[:, column], error[:, column] = self._held_out(slowness[:, column], column)
         return Expected(predicted * self.omega_r, error * self.omega_r)
+
+    def miss(self, cycles: Array, expected: Expected) -> Array:
+        """Of each path on its branch `cycles`, in radians."""
+        return np.abs(self.phase + 2 * np.pi * cycles[:, None] - expected.phase)
+
+    def weight(self, expected: Expected) -> Array:
+        """Of each frequency, by how sure the prediction is. A path's weights sum to 1, or to 0 if there is none."""
+        weight = np.nan_to_num(expected.error**-2 * np.isfinite(self.phase - expected.phase))
+        return ratio(weight, weight.sum(axis=1, keepdims=True), 0)
 
     def _held_out(self, slowness: Array, column: int) -> tuple[Array, Array]:
         level = float(nanmedian(slowness))
@@ -64,8 +76,8 @@ class Paths:
         fit = self._prior.fit(slowness, variance, spread)
         error = np.sqrt(fit.held_out_variance + variance)
         misses = np.abs(slowness - fit.held_out) / error
-        least = LEAST_MISS_SCALE if np.isfinite(misses).sum() >= LEAST_CALIBRATING_PATHS else 1.0
-        return fit.held_out, error * np.fmax(MAD_TO_SIGMA * nanmedian(misses), least)
+        # Misses may widen the error. They may not narrow it, as these are the paths that were found to agree.
+        return fit.held_out, error * np.fmax(MAD_TO_SIGMA * nanmedian(misses), 1)
 
 
 def _far_field(pair: Pair) -> Array:

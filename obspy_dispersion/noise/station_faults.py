@@ -1,21 +1,22 @@
 """A station whose paths all disagree with the network, and the clock error or polarity that explains it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.noise.pair import Pair
-from obspy_dispersion.noise.paths import Expected, Paths
+from obspy_dispersion.noise.paths import Expected, Paths, miss_cost
 from obspy_dispersion.numerics.robust import ratio
+from obspy_dispersion.picking.ridge import refine_peak
 from obspy_dispersion.results.sensor import station_of
 
 LEAST_STATION_PATHS = 3  # two could share a fault by chance
 MOST_SUSPECTS = 10  # for each of which the map is drawn again (by judgement)
-SUSPECT_AGREEMENT = 0.6  # a mean cosine of the phase's miss; a sound station's is near 1 (by judgement)
-REVERSED_AGREEMENT = -0.4  # the same, under which the paths are half a cycle off (by judgement)
-TELLING_PHASE_ERROR = np.pi / 2  # radians; a less certain prediction cannot tell half a cycle
+FOUNDING_SHARE = 0.2  # of the paths that start the map (by judgement)
+SUSPECT_AGREEMENT = 0.8  # a mean cosine of the phase's miss; a sound station's is near 1 (by judgement)
+REVERSAL_ODDS = 3.0  # the logarithm of those by which reversed polarity must be the likelier: 20 to 1
 LEAST_SHIFTED_SYMMETRY = 0.3  # that the correlations must have about the lag of a clock error (by judgement)
 SYMMETRY_GAIN = 2.0  # and so many times what they have about zero lag (by judgement)
 CHANCE_SYMMETRY_SIGMAS = 4.0  # standard errors between the paths; about a hundred independent lags are tried
@@ -23,7 +24,7 @@ MOST_SHIFTS = 2001  # of lag that are tried; bounds the work (by judgement)
 
 
 def _stations(pair: Pair) -> list[str]:
-    return [station_of(sensor.id) for sensor in pair.correlation.stations]
+    return [station_of(sensor.id).strip(".") for sensor in pair.correlation.stations]
 
 
 def touching(pairs: Sequence[Pair], station: str) -> Array:
@@ -31,9 +32,12 @@ def touching(pairs: Sequence[Pair], station: str) -> Array:
 
 
 def faulty_stations(
-    pairs: Sequence[Pair], paths: Paths, cycles: Array, trusted: Array, expected: Expected
+    pairs: Sequence[Pair], paths: Paths, first: Array, expected: Expected, expected_from: Callable[[Array], Expected]
 ) -> dict[str, str]:
-    """What is wrong with each. `expected` is from the map of the `trusted` paths, on their branches `cycles`."""
+    """What is wrong with each.
+
+    `expected` is from the map of all the paths, which grew from the `first`. `expected_from` draws that of some.
+    """
     paths_of = defaultdict(list)
     for index, pair in enumerate(pairs):
         for station in _stations(pair):
@@ -41,39 +45,53 @@ def faulty_stations(
     # A name that most paths share is no station's, or leaves too few others to judge it by.
     judged = {name: own for name, own in paths_of.items() if LEAST_STATION_PATHS <= len(own) <= len(pairs) / 2}
     faults = {}
+    sound = np.ones(len(pairs), bool)
     for station, own in judged.items():
         if shift := _clock_error([pairs[index] for index in own], station):
             faults[station] = (
-                f"{station}: its correlations are symmetric about a lag of {abs(shift):.3g} s, not zero. A clock that "
-                f"is so much {'ahead' if shift > 0 else 'behind'} would explain it. Add {-shift:+.3g} s to its start "
+                f"{station}: its correlations are symmetric about a lag of {abs(shift):.2g} s, not zero. A clock that "
+                f"is so much {'ahead' if shift > 0 else 'behind'} would explain it. Add {-shift:+.2g} s to its start "
                 "times and correlate again. Its pairs are flagged."
             )
-            trusted = trusted & ~touching(pairs, station)[:, None]
-    agreement = _agreement(paths, expected)
-    means = {name: _mean(agreement[own]) for name, own in judged.items() if name not in faults}
-    suspects = sorted((name for name in means if means[name] < SUSPECT_AGREEMENT), key=means.__getitem__)
-    for station in suspects[:MOST_SUSPECTS]:
-        # Its own paths would bend the map toward one another.
-        others = trusted & ~touching(pairs, station)[:, None]
-        if _mean(_agreement(paths, paths.expected(cycles, others))[judged[station]]) < REVERSED_AGREEMENT:
+            sound &= ~touching(pairs, station)
+    agreement = {name: _agreement(paths, expected, own) for name, own in judged.items() if name not in faults}
+    suspects = sorted((name for name in agreement if agreement[name] < SUSPECT_AGREEMENT), key=agreement.__getitem__)
+    # A station that started the map agrees with it even if it is reversed, and its neighbours then look guilty.
+    founders = [name for name in agreement if first[judged[name]].sum() >= FOUNDING_SHARE * max(first.sum(), 1)]
+    suspects = list(dict.fromkeys(founders + suspects))
+    without = {name: expected_from(sound & ~touching(pairs, name)) for name in suspects[:MOST_SUSPECTS]}
+    odds = {name: _reversal_odds(paths, others, judged[name]) for name, others in without.items()}
+    for station in sorted(odds, key=odds.__getitem__, reverse=True):
+        others = sound & ~touching(pairs, station)
+        if odds[station] > REVERSAL_ODDS and faults:  # it may have been blamed for another's fault
+            odds[station] = _reversal_odds(paths, expected_from(others), judged[station])
+        if odds[station] > REVERSAL_ODDS:
             faults[station] = (
                 f"{station}: its paths are half a cycle from the map of the others. Reversed polarity would explain "
                 "it. Check that, and its position. Its pairs are flagged."
             )
-            trusted = others
+            sound = others
     return faults
 
 
-def _agreement(paths: Paths, expected: Expected) -> Array:
-    """For each path, the mean cosine of its miss where the prediction is telling; or NaN."""
-    telling = expected.error < TELLING_PHASE_ERROR
-    weight = np.where(telling, 1 / expected.error**2, 0)
-    return ratio(np.nansum(weight * np.cos(paths.phase - expected.phase), axis=1), weight.sum(axis=1))
+def _agreement(paths: Paths, expected: Expected, own: Sequence[int]) -> float:
+    """The mean cosine of the misses of these paths, by how much of a cosine their errors would leave."""
+    cosine = np.cos(paths.phase[own] - expected.phase[own])
+    left = np.exp(-(expected.error[own] ** 2) / 2) * np.isfinite(cosine)
+    return float(ratio(np.nansum(left * cosine), np.nansum(left**2), 1))
 
 
-def _mean(agreement: Array) -> float:
-    known = agreement[np.isfinite(agreement)]
-    return float(known.mean()) if known.size >= LEAST_STATION_PATHS else 1.0
+def _reversal_odds(paths: Paths, expected: Expected, own: Sequence[int]) -> float:
+    """The logarithm of the likelihood of these paths if their phases are half a cycle off, over that if not."""
+    miss, error = (paths.phase - expected.phase)[own], expected.error[own]
+
+    def log_likelihood(offset: float) -> Array:
+        turns = np.mod(miss - offset, 2 * np.pi)[..., None] + 2 * np.pi * np.arange(-3, 3)
+        return np.log(np.exp(-miss_cost(turns / error[..., None])).sum(axis=-1))
+
+    each = np.nansum(paths.weight(expected)[own] * (log_likelihood(np.pi) - log_likelihood(0)), axis=1)
+    # The paths share the ground about their station, so they are not independent: n count as √n.
+    return float(each.sum() / np.sqrt(len(own)))
 
 
 def _symmetry(pair: Pair, lags: Array) -> Array:
@@ -100,4 +118,5 @@ def _clock_error(pairs: Sequence[Pair], station: str) -> float:
     arrivals = np.array([np.median(pair.arrival[pair.band]) for pair in pairs])
     is_arrival = np.median(np.abs(arrivals - abs(shifts[best]))) < 1 / highest
     clear = found.mean() > max(LEAST_SHIFTED_SYMMETRY, SYMMETRY_GAIN * at_zero, chance)
-    return float(shifts[best]) if clear and not is_arrival else 0.0
+    place = refine_peak(symmetry.mean(axis=0)[None], np.array([best]))[0]
+    return float(np.interp(place, np.arange(shifts.size), shifts)) if clear and not is_arrival else 0.0
