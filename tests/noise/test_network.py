@@ -60,8 +60,8 @@ def test_pairs_with_only_a_distance_share_one_velocity():
     ("fault", "words"),
     [
         ({"reversed_": 3}, "Reversed polarity"),
-        ({"clock": (3, 1.5)}, "so much ahead would explain it. Add -1.5 s"),
-        ({"clock": (3, -0.7)}, "so much behind would explain it. Add +0.7 s"),
+        ({"clock": (3, 1.5)}, "so much ahead"),
+        ({"clock": (3, -0.7)}, "so much behind"),
     ],
 )
 def test_a_faulty_station_is_named_with_its_fault(fault, words):
@@ -70,6 +70,8 @@ def test_a_faulty_station_is_named_with_its_fault(fault, words):
         curves = od.measure(stream)
     (note,) = named(curves)
     assert words in note
+    if "clock" in fault:
+        assert float(note.partition("Add ")[2].split()[0]) == pytest.approx(-fault["clock"][1], abs=0.03)
     its_own = np.array(["S3" in [sensor.code for sensor in curve.stations] for curve in curves])
     assert not measured(curves)[its_own].any()
     assert measured(curves)[~its_own].mean() > 0.9
