@@ -40,6 +40,15 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
         return list(pool.map(function, items))
 
 
+def side_by_side(here: Callable[[Item], Result], beside: Callable[[Item], Result], item: Item) -> tuple[Result, Result]:
+    """Two jobs on one item, the second in a thread if there is a core for it."""
+    if cores() == 1:
+        return here(item), beside(item)
+    with ThreadPoolExecutor(1) as pool:
+        second = pool.submit(beside, item)
+        return here(item), second.result()
+
+
 def _one_thread(function: Callable[[Item], Result], item: Item) -> Result:
     """An executor already has a worker for each core."""
     token = _ON_EXECUTOR.set(True)

@@ -14,6 +14,7 @@ from obspy_dispersion.core.checks import choose
 from obspy_dispersion.core.errors import OptionError, UnsuitableError, warn
 from obspy_dispersion.core.public import public
 from obspy_dispersion.core.settings import DataSettings, Options, check_names, check_values, only
+from obspy_dispersion.core.threads import side_by_side
 from obspy_dispersion.dispatch.arrays import array_curves
 from obspy_dispersion.dispatch.earthquakes import earthquake_curves
 from obspy_dispersion.dispatch.groups import group_curves
@@ -167,7 +168,7 @@ def _noise(data: Any, inventory: Inventory | None, event: Any, method: Method | 
 def _array_or_network(field: NoiseField, settings: AkiSettings) -> Outcome:
     """A small array that gives no valid point is tried pair by pair too."""
     count = field.usable.size
-    array = array_curves(field) if samples_the_waves(field) else []
+    array, modes = side_by_side(array_curves, resolved_modes, field) if samples_the_waves(field) else ([], [])
     if not array or (not array[0].valid.any() and count <= ARRAY_STATIONS / 4):
         pairs = network_curves(field, settings, every_pair=not array)
         mean = average(pairs)
@@ -181,7 +182,7 @@ def _array_or_network(field: NoiseField, settings: AkiSettings) -> Outcome:
             note = "No one velocity fits these positions, and the pairs disagree. Check the coordinates."
             array[0] = with_note(array[0], note)
             warn(note)
-    return [*array, *resolved_modes(field)], f"an array of {count} stations"
+    return array + modes, f"an array of {count} stations"
 
 
 def _earthquake(data: Any, inventory: Inventory | None, event: Any, method: Method | None, options: Options) -> Outcome:
