@@ -65,9 +65,8 @@ def solution_around(problem: Problem, found: Sequence[Trial], generator: np.rand
     """`found` are the local bests of a search."""
     # The coarse root search can skip a mode; the fine one has the last word.
     found = _thoroughly(problem, found)
-    for restart in (_from_usual_poisson, _at_other_water_tables):
-        best = min(found, key=lambda trial: Descent(trial, problem.prior_residuals).cost)
-        found += _thoroughly(problem, restart(problem, best))
+    best = min(found, key=lambda trial: Descent(trial, problem.prior_residuals).cost)
+    found += _thoroughly(problem, _at_other_water_tables(problem, best))
     bests = [Descent(trial, problem.prior_residuals) for trial in found]
     bests.sort(key=lambda best: best.cost)
     members = _sampled(problem, bests, generator)
@@ -82,17 +81,6 @@ def solution_around(problem: Problem, found: Sequence[Trial], generator: np.rand
     )
     predicted = np.concatenate([predicted_velocity(model, part) for part in problem.target.parts])
     return Solution(problem.target, model, ensemble, predicted, {}, diagnostics)
-
-
-def _from_usual_poisson(problem: Problem, best: Trial) -> list[Trial]:
-    """Vp sets where an effective curve steps between modes. A descent that bent it to suit a wrong step stays there."""
-    if not problem.target.effective:
-        return []
-    space, point = problem.space, best.point.copy()
-    space.unknowns(problem.ground(point)).poisson[:] = space.unknowns(space.usual).poisson
-    descent = Descent(problem.trials([point])[0], problem.prior_residuals)
-    descend(problem, [descent], LADDER_STEPS)
-    return [descent.trial]
 
 
 def _at_other_water_tables(problem: Problem, best: Trial) -> list[Trial]:

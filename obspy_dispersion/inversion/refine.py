@@ -30,12 +30,14 @@ def starts(problem: Problem, count: int, generator: np.random.Generator) -> list
         bases = np.cumsum(thickness)
         middle = np.append(bases - thickness / 2, 1.5 * bases[-1])
         vs = rough_profile(target, middle) * np.exp(generator.normal(0, scatter / 4, middle.size))
-        layer = 1 + index // 3 % max(space.count - 1, 1)
+        repeat, layer = divmod(index // 3, max(space.count - 1, 1))
+        layer += 1
         if index % 3 == 1 and space.count > 1:
             vs[layer - 1] /= SOFT_LAYER ** generator.random()
             vs[layer] = SOFT_LAYER * vs[layer - 1]
         elif index % 3 == 2:
             layer = max(layer, min(2, space.count))
+            thickness[layer - 1] /= 2 ** (repeat % 3)  # few layers offer few depths, so try others in between
             vs[:layer] = np.sqrt(vs[:layer] * vs[0])
             vs[layer:] = np.maximum(vs[layer:], ROCK_STEP * vs[layer - 1])
         if target.hv and index % 6 < 5:

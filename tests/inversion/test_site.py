@@ -39,7 +39,7 @@ def hv_of(model):
 
 @cache
 def joint():
-    return od.invert([SHALLOW, hv_of(BASIN)], layers=4)
+    return od.invert([SHALLOW, hv_of(BASIN)])
 
 
 @pytest.mark.parametrize("wave", ["rayleigh", "love"])
