@@ -19,6 +19,7 @@ _MODULES = {
     "Flag": "results.flags",
     "HVCurve": "results.hv_curve",
     "Inversion": "inversion.result",
+    "VelocityMap": "results.velocity_map",
     "VelocityModel": "results.model",
     "aki": "noise.aki",
     "cca": "microtremor.cca",
@@ -37,6 +38,7 @@ _MODULES = {
     "hv": "microtremor.hv",
     "ifa": "group.ifa",
     "invert": "inversion.invert",
+    "local_curve": "maps.local_curve",
     "masw": "shots.masw",
     "measure": "dispatch.measure",
     "measure_events": "archive.events",
@@ -46,6 +48,7 @@ _MODULES = {
     "read_curves": "io.curves",
     "read_hv": "io.hv",
     "read_inversion": "io.inversion",
+    "read_map": "io.maps",
     "read_model": "io.models",
     "rotate": "prepare.rotate",
     "spac": "microtremor.spac",
@@ -53,6 +56,7 @@ _MODULES = {
     "taper": "trains.window",
     "tripartite": "earthquake.tripartite",
     "two_station": "earthquake.two_station",
+    "velocity_map": "maps.tomography",
 }
 __all__ = list(_MODULES)
 __version__ = VERSION
@@ -77,8 +81,11 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from obspy_dispersion.io.curves import read_curves as read_curves
     from obspy_dispersion.io.hv import read_hv as read_hv
     from obspy_dispersion.io.inversion import read_inversion as read_inversion
+    from obspy_dispersion.io.maps import read_map as read_map
     from obspy_dispersion.io.models import read_model as read_model
     from obspy_dispersion.io.spectra import read_cross_spectra as read_cross_spectra
+    from obspy_dispersion.maps.local_curve import local_curve as local_curve
+    from obspy_dispersion.maps.tomography import velocity_map as velocity_map
     from obspy_dispersion.microtremor.cca import cca as cca
     from obspy_dispersion.microtremor.esac import esac as esac
     from obspy_dispersion.microtremor.fj import fj as fj
@@ -95,6 +102,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from obspy_dispersion.results.flags import Flag as Flag
     from obspy_dispersion.results.hv_curve import HVCurve as HVCurve
     from obspy_dispersion.results.model import VelocityModel as VelocityModel
+    from obspy_dispersion.results.velocity_map import VelocityMap as VelocityMap
     from obspy_dispersion.shots.masw import masw as masw
     from obspy_dispersion.spectra.calibration import Calibration as Calibration
     from obspy_dispersion.spectra.cross_spectra import CrossSpectra as CrossSpectra

@@ -16,6 +16,7 @@ from obspy_dispersion.core.errors import DispersionError, FileAccessError, Forma
 from obspy_dispersion.core.progress import with_progress
 from obspy_dispersion.ingest.shot_headers import keep_measurement_system
 from obspy_dispersion.io.files import read_start
+from obspy_dispersion.io.maps import is_map_file
 from obspy_dispersion.io.sac import read_unrecognised_sac
 from obspy_dispersion.io.zipped import main_part
 
@@ -24,7 +25,7 @@ logger = logging.getLogger(__name__)
 EXIT_PARTIAL = 3  # a job finished without some of its data; 1 is a failure, and argparse takes 2
 
 
-def _files(names: Sequence[str]) -> Iterator[Path]:
+def files_named(names: Sequence[str]) -> Iterator[Path]:
     """Folders and wildcards are expanded here, as Windows shells do not."""
     for name in names:
         matches = [name] if os.path.exists(name) else sorted(glob.glob(name, recursive=True))
@@ -44,7 +45,7 @@ def _visible_files(folder: Path) -> Iterator[Path]:
 def _read_each(names: Sequence[str], read: Callable[[str], Any], what: str, progress: bool = False) -> list[Any]:
     """Files that cannot be read are named and skipped, unless nothing else is there."""
     contents, unreadable = [], []
-    for path in with_progress(list(dict.fromkeys(_files(names))), f"reading {what}", progress):
+    for path in with_progress(list(dict.fromkeys(files_named(names))), f"reading {what}", progress):
         try:
             with warnings.catch_warnings():
                 # The package undoes the rounding of SAC's sample spacing that ObsPy warns of.
@@ -102,13 +103,15 @@ def read_event(name: str | None) -> Catalog | None:
     return catalog
 
 
-def read_result(path: str) -> od.CurveSet | od.VelocityModel | od.Inversion | od.CrossSpectra:
+def read_result(path: str) -> od.CurveSet | od.VelocityModel | od.Inversion | od.CrossSpectra | od.VelocityMap:
     """Whatever of ours, or of the supported formats, the file holds."""
     start = read_start(path, 4096).replace(b"\0", b"")
     if start.startswith(b"PK"):
         return od.read_curves(path) if main_part(path) else od.read_cross_spectra(path)
     if b"obspy-dispersion inversion" in start[:200]:
         return od.read_inversion(path)
+    if is_map_file(path):
+        return od.read_map(path)
     unmarked = start.lstrip(b"\xef\xbb\xbf\xff\xfe")  # with no byte-order mark
     lines = [line.strip() for line in unmarked.splitlines()]
     first = next((line for line in lines if line and not line.startswith(b"#")), b"")

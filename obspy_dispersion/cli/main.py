@@ -18,11 +18,12 @@ COMMANDS = {
     "measure": "Measure dispersion curves from waveform files.",
     "hv": "Measure the H/V ratio and the resonance f0 from three-component noise.",
     "invert": "Invert dispersion curves for a Vs profile and Vs30.",
+    "map": "Map phase or group velocity from the curves of many pairs.",
     "fetch": "Download waveforms and responses from an FDSN data centre.",
     "correlate": "Stack the cross-spectra of a network from an SDS archive or a data centre.",
     "huddle": "Calibrate sensors against one another from a record made side by side.",
-    "convert": "Convert curves, H/V or a model to another format.",
-    "plot": "Draw saved curves, H/V, a model, an inversion or cross-spectra.",
+    "convert": "Convert curves, H/V, a map or a model to another format.",
+    "plot": "Draw saved curves, H/V, a map, a model, an inversion or cross-spectra.",
 }
 EXIT_FAILED = 1  # the usual status of a general error
 EXIT_INTERRUPTED = 130  # 128 + SIGINT, as shells report Ctrl-C

@@ -12,7 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--output", "--plot", required=True, metavar="FILE", help="the figure (.png, .pdf, .svg)")
 
 
-def _read(files: list[str]) -> od.CurveSet | od.HVCurve | od.VelocityModel | od.Inversion | od.CrossSpectra:
+def _read(
+    files: list[str],
+) -> od.CurveSet | od.HVCurve | od.VelocityModel | od.Inversion | od.CrossSpectra | od.VelocityMap:
     if len(files) == 1:
         return od.read_hv(files[0]) if is_hv_file(files[0]) else read_result(files[0])
     if ratios := next(filter(is_hv_file, files), None):

@@ -5,6 +5,7 @@ import io
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from obspy_dispersion.core.errors import DispersionError, FormatError
 from obspy_dispersion.core.terms import KINDS, SLOWEST_IN_METRES
 from obspy_dispersion.io.document import require_version
 from obspy_dispersion.io.foreign import from_factor
+from obspy_dispersion.io.path_ends import END_COLUMNS, PATH_LENGTHS, end_roles, path_ends
 from obspy_dispersion.io.table import Column, Row, Table, parse_table
 from obspy_dispersion.io.text import decode, guard, parse_number
 from obspy_dispersion.io.workbook import workbook_table
@@ -49,6 +51,8 @@ CURVE_COLUMNS = {
     "effective": ("effective",),
     "sources": ("shotsources",),
     "version": ("formatversion",),
+    "distance": ("distance", "dist"),
+    **END_COLUMNS,
 }
 SOURCE_SEPARATOR = " | "
 SPEEDS = {"": 1.0, "m/s": 1.0, "km/s": 1e3, "ft/s": 0.3048}
@@ -133,16 +137,39 @@ def require_header(table: Table) -> None:
 
 def table_curves(table: Table) -> list[DispersionCurve]:
     require_header(table)
+    ends = end_roles(table)
+    labels = [role for role in ("curve", "method", "wave", "kind", "mode", *ends) if role in table.columns]
     groups = defaultdict(list)
     for row in table.rows:
         if table.text(row, "version"):
             require_version(table.name, int(table.number(row, "version")), CSV_VERSION)
-        groups[tuple(table.text(row, role) for role in ("curve", "method", "wave", "kind", "mode"))].append(row)
-    return [_curve(table, rows) for rows in groups.values()]
+        groups[tuple(table.text(row, role) for role in labels)].append(row)
+    curves = [_curve(table, rows, is_path=bool(ends)) for rows in groups.values()]
+    return _with_gaps(curves) if ends and "version" in table.columns else curves
 
 
-def _curve(table: Table, rows: list[Row]) -> DispersionCurve:
+def _with_gaps(curves: list[DispersionCurve]) -> list[DispersionCurve]:
+    """Our table of paths omits flagged points. Where a path skips the others' frequencies, it gets a flagged point
+    back, so that nothing interpolates across the gap."""
+    every = np.unique(np.concatenate([curve.frequency for curve in curves]))
+
+    def restored(curve: DispersionCurve) -> DispersionCurve:
+        places = np.searchsorted(every, curve.frequency)
+        skipped = every[places[:-1][np.diff(places) > 1] + 1]
+        if not skipped.size:
+            return curve
+        velocity, sigma = (np.r_[values, np.full(skipped.size, np.nan)] for values in (curve.velocity, curve.sigma))
+        flags = np.pad(curve.flags, (0, skipped.size))
+        frequency = np.r_[curve.frequency, skipped]
+        return replace(curve, frequency=frequency, velocity=velocity, sigma=sigma, flags=flags, back_azimuth=None)
+
+    return list(map(restored, curves))
+
+
+def _curve(table: Table, rows: list[Row], *, is_path: bool) -> DispersionCurve:
     def column(role: str, *, required: bool = False, positive: bool = True) -> Any:
+        if role not in table.columns:
+            return np.full(len(rows), np.nan)
         values = np.array([table.number(row, role, required=required) for row in rows])
         if np.any(bad := values <= 0 if positive else values < 0):
             raise table.error(rows[int(bad.argmax())], f"{role} must be positive")
@@ -176,7 +203,12 @@ def _curve(table: Table, rows: list[Row]) -> DispersionCurve:
     sigma = sigma * scale
     title = table.columns.get("velocity", Column(0, "", "")).title.lower()
     wave, kind = (table.text(rows[0], role).lower() for role in ("wave", "kind"))
-    direction = np.array([table.number(row, "back_azimuth", required=False) for row in rows])
+    direction = np.array(
+        [table.number(row, "back_azimuth", required=False) for row in _having(table, rows, "back_azimuth")]
+    )
+    named = tuple(map(Sensor, _longest(table, rows, "stations").split()))
+    has_distance = is_path and "distance" in table.columns and table.columns["distance"].unit in ("m", "km")
+    distance = table.quantity(rows[0], "distance", PATH_LENGTHS, required=False) if has_distance else np.nan
     try:
         return DispersionCurve(
             frequency,
@@ -185,15 +217,25 @@ def _curve(table: Table, rows: list[Row]) -> DispersionCurve:
             kind=kind or ("group" if re.match(r".*group|\W*(u\b|u_|vg)", title) else "phase"),
             wave={"": "love" if "love" in title else "rayleigh", "r": "rayleigh", "l": "love"}.get(wave, wave),
             mode=int(np.nan_to_num(table.number(rows[0], "mode", required=False))),
-            flags=np.array([row_flags(table, row) for row in rows]),
+            flags=np.array([row_flags(table, row) for row in _having(table, rows, "flags", "valid")] or 0),
             method=table.text(rows[0], "method") or "user",
             effective=_is_effective(table, rows[0]),
-            stations=tuple(map(Sensor, max((table.text(row, "stations") for row in rows), key=len).split())),
+            stations=path_ends(table, rows[0]) if is_path else named,
+            distance=distance if distance > 0 else None,
             back_azimuth=direction if np.isfinite(direction).any() else None,
-            settings=_sources_settings(max((table.text(row, "sources") for row in rows), key=len)),
+            settings=_sources_settings(_longest(table, rows, "sources")),
         )
     except DispersionError as error:
         raise error if isinstance(error, FormatError) else table.error(rows[0], str(error)) from None
+
+
+def _having(table: Table, rows: list[Row], *roles: str) -> list[Row]:
+    """No rows if the table has none of these columns: a long table is then read in half the time."""
+    return rows if any(role in table.columns for role in roles) else []
+
+
+def _longest(table: Table, rows: list[Row], role: str) -> str:
+    return max((table.text(row, role) for row in _having(table, rows, role)), key=len, default="")
 
 
 def _is_effective(table: Table, row: Row) -> bool:

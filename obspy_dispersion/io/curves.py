@@ -118,7 +118,8 @@ def read_curves(path: PathName, format: str | None = None) -> CurveSet:
 
     Only JSON keeps all that a curve holds. A table of your own needs a header that names frequency or period, and
     velocity or slowness, such as ``frequency [Hz], velocity [m/s], sigma [m/s]``. It may be text or an
-    xlsx workbook, whose format is 'csv' too.
+    xlsx workbook, whose format is 'csv' too. With the columns ``latitude_1, longitude_1, latitude_2, longitude_2``,
+    or ``x_1, y_1, x_2, y_2``, it is a table of paths, and gives a curve for each.
 
     Parameters
     ----------

@@ -86,7 +86,7 @@ class Table:
     def _meanings(self) -> dict[str, str]:
         """What a point and a comma stand for, "." or nothing, where the numbers that read only one way agree."""
         places = {column.place for column in self.columns.values()}
-        cells = (cell for row in self.rows for at, cell in enumerate(row.cells) if at in places or not places)
+        cells = {cell for row in self.rows for at, cell in enumerate(row.cells) if at in places or not places}
         decimal, grouping, ambiguous = set(), set(), set()
         for text in map(plain_number, cells):
             if match := TWO_WAYS.fullmatch(text):

@@ -2,7 +2,11 @@
 
 import inspect
 import io
+import os
+import tarfile
 import zipfile
+import zlib
+from functools import lru_cache
 from typing import Any
 
 from obspy_dispersion.core.errors import FormatError
@@ -35,19 +39,46 @@ def open_zipped(content: bytes, name: str) -> zipfile.ZipFile:
     return archive
 
 
-def document_being_unpacked() -> str | None:
-    """The workbook or KMZ whose members ObsPy is handing to its plug-ins, if it is.
+def _archive_being_unpacked() -> str | None:
+    """The file whose members ObsPy is handing to its plug-ins, if it is.
 
-    ObsPy unpacks any zip archive, and gives a plug-in each member alone, as a temporary file. A sheet means nothing
-    without the other members, and the archive's name is to be had only from the call that unpacks it.
+    ObsPy unpacks any zip archive, and gives a plug-in each member alone, as a temporary file. The archive's name is
+    to be had only from the call that unpacks it.
     """
     frame = inspect.currentframe()
     while frame is not None:
         if frame.f_code.co_name == "uncompress_file" and frame.f_globals["__name__"].startswith("obspy."):
             path = frame.f_locals.get("filename")
-            return path if isinstance(path, str) and main_part(path) else None
+            return path if isinstance(path, str) else None
         frame = frame.f_back
     return None
+
+
+def document_being_unpacked() -> str | None:
+    """The workbook or KMZ that ObsPy is unpacking, if it is. A sheet means nothing without the other members."""
+    path = _archive_being_unpacked()
+    return path if path and main_part(path) else None
+
+
+def original_name(source: Any) -> str | None:
+    """The name that a file had before ObsPy unpacked it. None for a file with no name, and for a tar's member."""
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    archive = _archive_being_unpacked()
+    if not isinstance(name, str):
+        return None
+    if archive is None or archive == name:
+        return name
+    if zipfile.is_zipfile(archive):
+        content = read_start(name, os.path.getsize(name))
+        return _members(archive, os.stat(archive).st_mtime_ns).get((len(content), zlib.crc32(content)))
+    return None if tarfile.is_tarfile(archive) else archive
+
+
+@lru_cache(maxsize=1)
+def _members(archive: str, modified: int) -> dict[tuple[int, int], str]:
+    """Their names by size and checksum. `modified` keeps the cache from outliving the file."""
+    with zipfile.ZipFile(archive) as opened:
+        return {(member.file_size, member.CRC): member.filename for member in opened.infolist()}
 
 
 def stands_for(source: Any, document: str) -> bool:

@@ -12,6 +12,7 @@ from obspy_dispersion.core.arrays import Array
 MEAN_EARTH_RADIUS = 6371008.8  # m: (2a + b) / 3 of WGS84
 SAMPLES_PER_CELL = 3  # along a ray; the midpoint rule then errs far less than the grid does (by judgement)
 RAYS_AT_ONCE = 2000  # keeps the samples of a batch within tens of MB (by judgement)
+COURSE_SHARES = np.linspace(0, 1, 17)  # of a ray: enough points to outline a great circle
 ROUND_STEPS = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10])
 
 
@@ -30,7 +31,7 @@ class Grid:
     @classmethod
     def around(cls, ends: Array, geographic: bool, most_nodes: int) -> Self:
         """The finest grid of round steps and nearly square cells that holds the rays in `most_nodes` (9 or more)."""
-        x, y = _along(np.asarray(ends, float), np.linspace(0, 1, 17), geographic).reshape(-1, 2).T
+        x, y = _along(np.asarray(ends, float), COURSE_SHARES, geographic).reshape(-1, 2).T
         narrowing = 1.0
         if geographic:
             x = _without_jump(x)
@@ -50,6 +51,11 @@ class Grid:
     @property
     def size(self) -> int:
         return self.y.size * self.x.size
+
+    @property
+    def cell(self) -> float:
+        """A cell's height, in m."""
+        return float(np.diff(self.y).max() * (np.radians(MEAN_EARTH_RADIUS) if self.geographic else 1))
 
     def nodes(self) -> Array:
         """(node, 2)."""
@@ -73,16 +79,21 @@ class Grid:
         weights = [(1 - east) * (1 - north), east * (1 - north), (1 - east) * north, east * north]
         return nodes, np.stack(weights, axis=-1)
 
+    def courses(self, ends: Array) -> Array:
+        """(path, point, 2): points along each ray, to draw it by."""
+        points = _along(ends, COURSE_SHARES, self.geographic)
+        points[..., 0] = self.own_x(points[..., 0])
+        return points
+
     def path_averages(self, ends: Array) -> sparse.csr_array:
         """(path, node): the weights that average a field along each ray. Each row sums to 1."""
         ends = np.asarray(ends, float)
-        cell = np.diff(self.y).max() * (np.radians(MEAN_EARTH_RADIUS) if self.geographic else 1)
         lengths = ray_lengths(ends, self.geographic)
         order = np.argsort(lengths)  # so that short rays are not sampled as often as long ones
         batches = []
         for start in range(0, len(ends), RAYS_AT_ONCE):
             chosen = order[start : start + RAYS_AT_ONCE]
-            count = int(SAMPLES_PER_CELL * (lengths[chosen[-1]] / cell + 1))
+            count = int(SAMPLES_PER_CELL * (lengths[chosen[-1]] / self.cell + 1))
             nodes, weights = self.corners(_along(ends[chosen], (np.arange(count) + 0.5) / count, self.geographic))
             rows = np.repeat(np.arange(chosen.size), 4 * count)
             batches.append(sparse.csr_array((weights.ravel() / count, (rows, nodes.ravel())), (chosen.size, self.size)))

@@ -65,6 +65,10 @@ class FieldFit:
     equations: _Equations
     covariance: Array  # (node, node)
 
+    @property
+    def rays(self) -> sparse.csr_array:
+        return self.equations.prior.rays
+
     @cached_property
     def nodes(self) -> Array:
         """The slowness at each node."""
@@ -97,7 +101,7 @@ class FieldFit:
     def without_each(self, paths: Array) -> tuple[Array, Array]:
         """`held_out` and `held_out_variance` of these paths only."""
         equations = self.equations
-        rays = equations.prior.rays[paths]
+        rays = self.rays[paths]
         step = max(PRODUCT_SIZE // len(self.covariance), 1)
         blocks = (rays[start : start + step] for start in range(0, paths.size, step))
         variance = np.concatenate([np.ravel(block.multiply(block @ self.covariance).sum(axis=1)) for block in blocks])
@@ -108,24 +112,34 @@ class FieldFit:
         return predicted, np.where(np.isnan(freedom), np.inf, variance / freedom)
 
 
-def cross_validate(prior: FieldPrior, slowness: Array, variance: Array | float, rounds: int = 2) -> tuple[float, float]:
+def cross_validate(
+    prior: FieldPrior,
+    slowness: Array,
+    variance: Array | float,
+    rounds: int = 2,
+    shape: Array | float = 1.0,
+    start: tuple[float, float] | None = None,
+) -> tuple[float, float]:
     """The `spread` and the `scatter` under which the paths are likeliest, each as the others predict it.
 
     `scatter` is what the paths err by beyond their own `variance`, which may be zero: fit with
-    ``variance + scatter**2``. Both are positive, and NaN with under three paths. Outliers inflate them.
+    ``variance + (scatter * shape)**2``. Both are positive, and NaN with under three paths. Outliers inflate them.
+    An earlier answer as `start` narrows the search.
     """
     variance = np.broadcast_to(variance, slowness.shape)
+    shape = np.broadcast_to(shape, slowness.shape)
     used = np.flatnonzero(np.isfinite(slowness) & np.isfinite(variance))
     if used.size < 3:
         return np.nan, np.nan
     judged = used[spread_evenly(used.size, MOST_PATHS_JUDGED)]
     size = max(float(np.std(slowness[used])), 1e-6 * float(np.mean(np.abs(slowness[used]))))
-    spread, scatter = size, size / 3
+    spread, scatter = start or (size, size / 3)
     for _ in range(rounds):
-        equations = _Equations(prior, slowness, variance + scatter**2)
-        spread, residual, uncertainty = _likeliest_spread(equations, judged, size)
-        scatter = _likeliest_scatter(residual, uncertainty + variance[judged], size)
-    return spread, scatter
+        equations = _Equations(prior, slowness, variance + (scatter * shape) ** 2)
+        bounds = np.clip([spread / 4, spread * 4] if start else [0, np.inf], size / 30, size * 100)
+        spread, residual, uncertainty = _likeliest_spread(equations, judged, bounds)
+        scatter = _likeliest_scatter(residual, uncertainty + variance[judged], shape[judged], size)
+    return float(np.clip(spread, size / 30, size * 100)), scatter
 
 
 def surprise(residual: Array, variance: Array) -> float:
@@ -133,7 +147,7 @@ def surprise(residual: Array, variance: Array) -> float:
     return float(np.mean(np.log(variance) + residual**2 / variance))
 
 
-def _likeliest_spread(equations: _Equations, judged: Array, size: float) -> tuple[float, Array, Array]:
+def _likeliest_spread(equations: _Equations, judged: Array, bounds: Array) -> tuple[float, Array, Array]:
     """The spread, and the held-out residuals and variances that it gives.
 
     The fit depends only on the ratio of the spread to the paths' errors, so their common scale is left free.
@@ -149,14 +163,14 @@ def _likeliest_spread(equations: _Equations, judged: Array, size: float) -> tupl
         trials.append((score, float(np.exp(log_spread) * np.sqrt(scale)), residual, scale * uncertainty))
         return score
 
-    optimize.minimize_scalar(trial, bounds=np.log([size / 30, size * 100]), method="bounded", options={"xatol": 0.2})
+    optimize.minimize_scalar(trial, bounds=np.log(bounds), method="bounded", options={"xatol": 0.2})
     return min(trials, key=lambda entry: entry[0])[1:]
 
 
-def _likeliest_scatter(residual: Array, explained: Array, size: float) -> float:
+def _likeliest_scatter(residual: Array, explained: Array, shape: Array, size: float) -> float:
     # The least is a hundredth of the paths' own range: no grid and no ray theory is better than that (by judgement).
     candidates = size * np.geomspace(0.01, 2, 100)
-    return float(min(candidates, key=lambda scatter: surprise(residual, explained + scatter**2)))
+    return float(min(candidates, key=lambda scatter: surprise(residual, explained + (scatter * shape) ** 2)))
 
 
 def _inverse(matrix: Array) -> Array:

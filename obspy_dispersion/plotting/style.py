@@ -58,10 +58,10 @@ def figure_format(path: PathName) -> str:
     return Path(path).suffix[1:].lower()
 
 
-def save_figure(figure: Figure, path: PathName) -> None:
+def save_figure(figure: Figure, path: PathName, dpi: int = 150) -> None:
     format = figure_format(path)
     with atomic(path) as file:
-        figure.savefig(file, format=format, dpi=150)
+        figure.savefig(file, format=format, dpi=dpi)
 
 
 def _tick_steps(decades: float) -> tuple[float, ...]:

@@ -13,10 +13,17 @@ from obspy_dispersion.results.sensor import Sensor
 
 def _positions(sensors: Sequence[Sensor]) -> tuple[bool, Array]:
     """Whether the sensors share local coordinates, and their (x, y) or else their (latitude, longitude)."""
-    if all(sensor.is_local for sensor in sensors):
+    if uses_local(sensors):
         return True, np.array([(sensor.x, sensor.y) for sensor in sensors], float)
+    return False, np.array([(sensor.latitude, sensor.longitude) for sensor in sensors], float)
+
+
+def uses_local(sensors: Sequence[Sensor]) -> bool:
+    """Whether they all have local coordinates. If not, they must all have degrees."""
+    if all(sensor.is_local for sensor in sensors):
+        return True
     if all(sensor.is_geographic for sensor in sensors):
-        return False, np.array([(sensor.latitude, sensor.longitude) for sensor in sensors], float)
+        return False
     local = next((sensor.id for sensor in sensors if not sensor.is_geographic), "")
     geographic = next((sensor.id for sensor in sensors if not sensor.is_local), "")
     raise DispersionError(

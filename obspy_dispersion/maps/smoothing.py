@@ -1,0 +1,121 @@
+"""Choose the field's smoothness and the paths' errors by cross-validation, and find the paths that do not belong."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.maps.paths import Paths
+from obspy_dispersion.numerics.grids import spread_evenly
+from obspy_dispersion.numerics.rays import Grid, ray_lengths
+from obspy_dispersion.numerics.robust import MAD_TO_SIGMA
+from obspy_dispersion.numerics.slowness_field import MOST_PATHS_JUDGED, FieldFit, FieldPrior, cross_validate, surprise
+
+TRIAL_NODES = 400  # of the coarse grid on which the choices are compared (by judgement)
+TRIAL_PATHS = 4000  # ten to a node of that grid (by judgement)
+CORRELATION_SHARES = (1, 1 / 3, 1 / 10)  # of the longest path. Only the spread's ratio to the length matters much
+# The scatter of slowness falls with a path's length to this power: 0 for an error of velocity, 1 for one of time.
+LENGTH_POWERS = (0, 0.5, 1)
+OUTLYING_PATH = 4.0  # standard deviations; a normal error passes this once in 16,000 paths
+LEAST_OUTLYING_MISS = 0.01  # relative; straight rays err by as much, so a smaller miss is no fault (by judgement)
+OUTLIER_ROUNDS = 4  # at most, on each grid (by judgement)
+SETTLED_SHARE = 0.002  # of the paths; if fewer change sides, another round would not show in the map (by judgement)
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothing:
+    """`scatter` is that of a path of the median length. `kept` is False for the outliers."""
+
+    correlation_length: float
+    length_power: float
+    kept: Array
+    spread: float = np.nan
+    scatter: float = np.nan
+
+
+class _Problem:
+    """The paths on one grid."""
+
+    def __init__(self, paths: Paths, grid: Grid) -> None:
+        self.paths = paths
+        self.rays = grid.path_averages(paths.ends)
+        self.separations = grid.separations()
+        self.lengths = ray_lengths(paths.ends, paths.geographic)
+
+    def prior(self, smoothing: Smoothing) -> FieldPrior:
+        return FieldPrior(self.rays, self.separations, smoothing.correlation_length)
+
+    def _shape(self, smoothing: Smoothing) -> Array:
+        return (self.lengths / np.median(self.lengths)) ** -smoothing.length_power
+
+    def variance(self, smoothing: Smoothing) -> Array:
+        return self.paths.variance + (smoothing.scatter * self._shape(smoothing)) ** 2
+
+    def validated(self, prior: FieldPrior, smoothing: Smoothing) -> Smoothing:
+        """With the spread and scatter that suit the kept paths, sought near its own if it has them."""
+        slowness = np.where(smoothing.kept, self.paths.slowness, np.nan)
+        start = None if np.isnan(smoothing.spread) else (smoothing.spread, smoothing.scatter)
+        rounds = 1 if start else 2
+        spread, scatter = cross_validate(prior, slowness, self.paths.variance, rounds, self._shape(smoothing), start)
+        return replace(smoothing, spread=spread, scatter=scatter)
+
+    def fit(self, prior: FieldPrior, smoothing: Smoothing) -> FieldFit:
+        variance = np.where(smoothing.kept, self.variance(smoothing), np.inf)
+        return prior.fit(self.paths.slowness, variance, smoothing.spread)
+
+    def misses(self, fit: FieldFit, smoothing: Smoothing, chosen: Array) -> tuple[Array, Array]:
+        """By how much the other paths miss the chosen ones, and the variance expected of that."""
+        predicted, uncertainty = fit.without_each(chosen)
+        return self.paths.slowness[chosen] - predicted, uncertainty + self.variance(smoothing)[chosen]
+
+    def inliers(self, fit: FieldFit, smoothing: Smoothing, *, robust: bool) -> Array:
+        """Outliers inflate the scatter. If `robust`, the median miss sets the scale in its place."""
+        slowness = self.paths.slowness
+        scale = 1.0
+        if robust:
+            miss, variance = self.misses(fit, smoothing, spread_evenly(slowness.size, MOST_PATHS_JUDGED))
+            scale = min(MAD_TO_SIGMA * np.median(np.abs(miss) / np.sqrt(variance)), 1)
+        # Holding a path out is costly. Among many paths it changes little, so only the worst fitted need it.
+        misfit = np.abs(slowness - self.rays @ fit.nodes) / np.sqrt(self.variance(smoothing))
+        count = MOST_PATHS_JUDGED + np.count_nonzero(misfit > OUTLYING_PATH * scale)
+        suspects = np.argsort(-misfit)[:count]
+        miss, variance = self.misses(fit, smoothing, suspects)
+        limit = np.maximum(OUTLYING_PATH * scale * np.sqrt(variance), LEAST_OUTLYING_MISS * slowness[suspects])
+        return ~np.isin(np.arange(slowness.size), suspects[np.abs(miss) > limit])
+
+    def settled(self, prior: FieldPrior, smoothing: Smoothing, *, robust: bool) -> tuple[Smoothing, FieldFit]:
+        """Fit and reject in turn. A path that only looked wrong beside an outlier comes back in the next round."""
+        for remaining in reversed(range(OUTLIER_ROUNDS)):
+            smoothing = self.validated(prior, smoothing)
+            fit = self.fit(prior, smoothing)
+            kept = self.inliers(fit, smoothing, robust=robust)
+            if np.mean(kept != smoothing.kept) <= SETTLED_SHARE or not remaining:
+                break
+            smoothing = replace(smoothing, kept=kept)
+        if np.array_equal(kept, smoothing.kept):
+            return smoothing, fit
+        smoothing = replace(smoothing, kept=kept)
+        return smoothing, self.fit(prior, smoothing)
+
+    def likeliest(self, kept: Array) -> Smoothing:
+        """Of the correlation lengths and the laws of scatter, the pair that best predicts held-out paths."""
+        chosen = np.flatnonzero(kept)[spread_evenly(np.count_nonzero(kept), TRIAL_PATHS)]
+        judged = chosen[spread_evenly(chosen.size, MOST_PATHS_JUDGED)]
+        scored = []
+        for share, power in product(CORRELATION_SHARES, LENGTH_POWERS):
+            trial = Smoothing(share * self.lengths.max(), power, np.isin(np.arange(kept.size), chosen))
+            prior = self.prior(trial)
+            trial = self.validated(prior, trial)
+            scored.append((surprise(*self.misses(self.fit(prior, trial), trial, judged)), trial))
+        return replace(min(scored, key=lambda entry: entry[0])[1], kept=kept)
+
+
+def fitted_field(paths: Paths, grid: Grid) -> tuple[Smoothing, FieldFit]:
+    """A coarse grid finds the gross outliers and the kind of field. `grid` then settles the rest."""
+    coarse = _Problem(paths, Grid.around(paths.ends, paths.geographic, min(TRIAL_NODES, grid.size)))
+    first = Smoothing(CORRELATION_SHARES[1] * coarse.lengths.max(), LENGTH_POWERS[1], np.ones(len(paths.ends), bool))
+    kept = coarse.settled(coarse.prior(first), first, robust=True)[0].kept
+    smoothing = coarse.likeliest(kept)
+    fine = _Problem(paths, grid)
+    return fine.settled(fine.prior(smoothing), smoothing, robust=False)

@@ -1,0 +1,140 @@
+"""A map of velocity, with its paths, its error and its resolution."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import BoundaryNorm
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.io.files import PathName
+from obspy_dispersion.numerics.geometry import wrap_degrees
+from obspy_dispersion.numerics.grids import spread_evenly
+from obspy_dispersion.numerics.rays import MEAN_EARTH_RADIUS
+from obspy_dispersion.plotting.style import REJECTED, length_unit, new_figure, save_figure
+from obspy_dispersion.results.velocity_map import VelocityMap, between_nodes, grid_of
+
+MAP_PIXELS = 500  # across; finer than the eye resolves in a column of print (by judgement)
+MOST_RAYS_DRAWN = 600  # more hide one another, and their count at each node is shown (by judgement)
+PRINT_DPI = 300  # what journals ask of an image
+
+
+def plot_map(velocity_map: VelocityMap, target: Axes | PathName | None) -> Axes:
+    sheet = _Sheet(velocity_map)
+    if isinstance(target, Axes):
+        sheet.draw_velocity(target)
+        return target
+    if sheet.tallness < 0.55:
+        layout, size = "vvv;vvv;vvv;psr", (10, 2.4 + 10.5 * sheet.tallness)
+    else:
+        layout, size = "vvvp;vvvs;vvvr", (3.4 + 8 / max(sheet.tallness, 1), 0.9 + 6.2 * min(sheet.tallness, 1))
+    figure = new_figure(size, on_screen=target is None)
+    axes = figure.subplot_mosaic(layout)
+    sheet.draw_velocity(axes["v"])
+    sheet.draw_paths(axes["p"])
+    sheet.draw_beside(axes["s"], 100 * velocity_map.sigma / velocity_map.velocity, "Standard error (%)")
+    scale, unit = length_unit(sheet.width)
+    sheet.draw_beside(axes["r"], velocity_map.resolution / scale, f"Resolution ({unit})")
+    if target is not None:
+        save_figure(figure, target, PRINT_DPI)
+    return axes["v"]
+
+
+class _Sheet:
+    """What the panels share. Their data are in the map's own coordinates, so that a user can draw on them."""
+
+    def __init__(self, velocity_map: VelocityMap) -> None:
+        self.map = velocity_map
+        x, y = velocity_map.x, velocity_map.y
+        self.extent = (x[0], x[-1], y[0], y[-1])
+        self.aspect = 1 / max(np.cos(np.radians(y.mean())), 0.2) if velocity_map.geographic else 1.0
+        self.metres_per_x = np.radians(MEAN_EARTH_RADIUS) / self.aspect if velocity_map.geographic else 1.0
+        self.width = np.ptp(x) * self.metres_per_x
+        self.tallness = float(np.ptp(y) * self.aspect / np.ptp(x))
+        shares = (np.arange(MAP_PIXELS) + 0.5) / MAP_PIXELS
+        self.pixels = np.stack(np.meshgrid(x[0] + shares * np.ptp(x), y[0] + shares * np.ptp(y)), axis=-1)
+        self.stations = np.unique(np.concatenate([velocity_map.paths, velocity_map.left_out]).reshape(-1, 2), axis=0)
+
+    def draw_velocity(self, ax: Axes) -> None:
+        result = self.map
+        scale, unit = (1000, "km/s") if np.nanmedian(result.velocity) > 1000 else (1, "m/s")
+        self._image(ax, result.velocity / scale, "RdBu", 20, f"{result.kind.capitalize()} velocity ({unit})")
+        size = np.clip(2500 / len(self.stations), 6, 36)
+        ax.scatter(*self.stations.T, size, "k", marker="^", edgecolors="w", linewidths=0.4, zorder=3, clip_on=False)
+        when = f"{result.period:.3g} s" if result.period >= 1 else f"{result.frequency:.3g} Hz"
+        overtone = f", mode {result.mode}" if result.mode else ""
+        ax.set_title(f"{result.wave.capitalize()} {result.kind} velocity at {when}{overtone}", loc="left")
+        self._frame(ax, ticks=6)
+        if not result.geographic:
+            unit = length_unit(self.width)[1]
+            ax.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
+        elif np.ptp(result.y) < 20:  # degrees; over more, no one scale holds
+            self._scale_bar(ax)
+
+    def draw_paths(self, ax: Axes) -> None:
+        used, left_out = self.map.paths, self.map.left_out
+        if len(used) <= MOST_RAYS_DRAWN:
+            self._rays(ax, used, color="0.3", linewidth=0.35)
+        else:
+            self._image(ax, np.where(self.map.coverage > 0, self.map.coverage, np.nan), "Greys", 6, "Paths at a node")
+        if len(left_out):
+            self._rays(ax, left_out, color=REJECTED, linewidth=np.clip(8 / len(left_out), 0.15, 0.8))
+        outliers = f"; {len(left_out)} left out (red)" if len(left_out) else ""
+        self._finish_beside(ax, f"{len(used)} paths{outliers}")
+
+    def draw_beside(self, ax: Axes, values: Array, title: str) -> None:
+        self._image(ax, values, "viridis_r", 8)
+        self._finish_beside(ax, title)
+
+    def _finish_beside(self, ax: Axes, title: str) -> None:
+        ax.scatter(*self.stations.T, np.clip(200 / len(self.stations), 0.7, 5), "k", linewidths=0, zorder=3)
+        ax.set_title(title, loc="left", fontsize=9)
+        self._frame(ax, ticks=6)
+        ax.tick_params(labelbottom=False, labelleft=False, length=2)
+
+    def _image(self, ax: Axes, values: Array, colours: str, steps: int, label: str = "") -> None:
+        """The colours span all but the extreme hundredths of the nodes."""
+        low, high = np.nanpercentile(values, [1, 99])
+        margin = max(0.001 * high - (high - low), 0)  # uniform ground must not show its rounding errors
+        levels = np.asarray(
+            ticker.MaxNLocator(steps, steps=[1, 2, 2.5, 5, 10]).tick_values(low - margin, high + margin)
+        )
+        norm = BoundaryNorm(levels, colormaps[colours].N, extend="both")
+        pixels = between_nodes(self.map, values, self.pixels)
+        image = ax.imshow(pixels, colours, norm, origin="lower", extent=self.extent, interpolation="nearest")
+        bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), ticks=levels[:: 1 + levels.size // 9])
+        bar.minorticks_off()
+        bar.set_label(label, fontsize=10 if steps > 8 else 8)
+        bar.ax.tick_params(labelsize=9 if steps > 8 else 8)
+
+    def _rays(self, ax: Axes, ends: Array, **style: Any) -> None:
+        lines = grid_of(self.map).courses(ends[spread_evenly(len(ends), MOST_RAYS_DRAWN)])
+        # A ray that leaves one edge of a map of the whole globe comes back at the other.
+        lines[:, 1:][self.map.geographic & (np.abs(np.diff(lines[..., 0])) > 180)] = np.nan
+        ax.add_collection(LineCollection(list(lines), **style))
+
+    def _frame(self, ax: Axes, ticks: int) -> None:
+        ax.set(xlim=self.extent[:2], ylim=self.extent[2:], aspect=self.aspect)
+        scale = length_unit(self.width)[0]
+        counts = (ticks / max(self.tallness, 1), ticks * min(self.tallness, 1))
+        for axis, hemispheres, count in zip((ax.xaxis, ax.yaxis), ("EW", "NS"), counts, strict=True):
+            axis.set_major_locator(ticker.MaxNLocator(max(round(count), 2), steps=[1, 2, 5, 10]))
+            if self.map.geographic:
+                axis.set_major_formatter(lambda value, _, letters=hemispheres: _degrees(value, letters))
+            else:
+                axis.set_major_formatter(lambda value, _: f"{round(value / scale, 6) + 0:.10g}")
+
+    def _scale_bar(self, ax: Axes) -> None:
+        decade = 10 ** np.floor(np.log10(self.width / 4))
+        length = max(step * decade for step in (1, 2, 5) if step * decade <= self.width / 4)
+        scale, unit = length_unit(5.001 * length)
+        ends = 0.04 + np.array([0, length / self.width])
+        ax.plot(ends, [0.04, 0.04], "k", linewidth=2, solid_capstyle="butt", transform=ax.transAxes)
+        ax.text(ends.mean(), 0.05, f"{length / scale:g} {unit}", ha="center", va="bottom", transform=ax.transAxes)
+
+
+def _degrees(value: float, hemispheres: str) -> str:
+    angle = round(float(wrap_degrees(value)), 7)
+    return f"{abs(angle):.10g}°{'' if abs(angle) in (0, 180) else hemispheres[angle < 0]}"
