@@ -6,7 +6,7 @@ import numpy as np
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import UnsuitableError
-from obspy_dispersion.spectra.bands import Coherence, band_coherence
+from obspy_dispersion.spectra.bands import Coherence
 from obspy_dispersion.spectra.source import NoiseField
 
 
@@ -19,8 +19,7 @@ class Pairs(NamedTuple):
     azimuth: Array  # radians
 
     def coherence(self, field: NoiseField, component: str = "ZZ") -> Coherence:
-        usable = field.usable
-        return band_coherence(field.spectra, usable[self.first], usable[self.second], component, field.frequency)
+        return field.bands(component).coherence(field.usable[self.first], field.usable[self.second])
 
     def subset(self, index: Array) -> "Pairs":
         return Pairs(*(values[index] for values in self))
@@ -42,9 +41,9 @@ def overlapping(field: NoiseField, pairs: Pairs) -> Array:
 def hermitian(values: Array, size: int) -> Array:
     """Coherence matrices from the pairs along the last axis."""
     first, second = np.triu_indices(size, 1)
-    matrix = np.ones((*values.shape[:-1], size, size), values.dtype)
-    matrix[..., first, second], matrix[..., second, first] = values, values.conj()
-    return matrix
+    places = np.full((size, size), 2 * first.size)
+    places[first, second], places[second, first] = np.arange(2 * first.size).reshape(2, -1)
+    return np.concatenate([values, values.conj(), np.ones_like(values[..., :1])], axis=-1).take(places, axis=-1)
 
 
 def require_vertical(field: NoiseField, method: str) -> None:

@@ -7,12 +7,12 @@ The members never record together, so nothing measures the incoherent noise at e
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import j0, j1, jv
+from scipy.special import j1, jv
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.microtremor.pairs import Pairs, overlapping, pairs_of
-from obspy_dispersion.microtremor.ring_model import KR, PairSum, RingModel
+from obspy_dispersion.microtremor.ring_model import PairSum, RingModel
 from obspy_dispersion.microtremor.rings import CENTRED_SPREAD, LOPSIDED, Ring, distinct_rings
 from obspy_dispersion.numerics.robust import ratio, running_median
 from obspy_dispersion.spectra.source import NoiseField
@@ -24,6 +24,7 @@ SPOKE_DAMPING = 0.05  # keeps the weights that cancel the second order near to e
 FIRST_ORDER_RANGE = (0.4, 1.4)
 UNSEEN_CHANGE = 0.2  # the share of the noise's unevenness that is taken to change between sessions (by judgement)
 REVERSED_COEFFICIENT = 0.7  # J0 falls no lower than −0.40, and a ring in uneven noise little further (by judgement)
+MOST_SPOKE_PAIRS = 1000  # with more recorded together, it is a dense array and no survey with a rover (by judgement)
 SPOKES_NOTE = (
     "A ring was recorded in turn, against its centre. That assumes that the noise kept its directions "
     "between the sessions, and that the incoherent noise is alike at all frequencies."
@@ -43,11 +44,11 @@ class SpokeModel(RingModel):
         second_order = np.cos(2 * (ring.angle[:, None] - ring.angle))
         weights = np.linalg.solve(second_order + SPOKE_DAMPING * np.eye(distance.size), np.ones(distance.size))
         self.centre_to_ring = PairSum(weights / weights.sum(), 0.0)
-        self.even = j0(np.outer(KR / ring.radius, distance))
         # What falls from one, and what rises from zero, as the waves shorten.
         self.g00 = self.centre_to_ring
         self.g11 = PairSum(-self.g00.pairs, 1.0)
         self.high_orders = None
+        self.tabulate(distance / ring.radius)
 
     @property
     def measures_noise(self) -> bool:
@@ -58,7 +59,7 @@ def find_spokes(field: NoiseField, whole: list[Ring]) -> list[Spokes]:
     """The best ring of each size that was recorded in turn, other than the sizes of the `whole` rings."""
     pairs = pairs_of(field, np.arange(field.usable.size))
     recorded = overlapping(field, pairs)
-    if recorded.all():
+    if recorded.all() or recorded.sum() > MOST_SPOKE_PAIRS:
         return []
     pairs = pairs.subset(recorded)
     outward = Pairs(

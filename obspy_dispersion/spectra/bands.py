@@ -1,18 +1,27 @@
 """Coherence in narrow bands, with its jackknife replicates: averaged first, normalised last."""
 
+from functools import partial
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.threads import in_threads
 from obspy_dispersion.numerics.jackknife import with_replicates
 from obspy_dispersion.numerics.robust import ratio
-from obspy_dispersion.spectra.cross_spectra import CrossSpectra, pair_sums, stacks_of
+from obspy_dispersion.spectra.band_sums import PairSummer, band_summer
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra, stacks_of
 from obspy_dispersion.spectra.hum import TAPER_BINS, independent_windows, narrow_peaks
+from obspy_dispersion.spectra.stacks import GROUPS
+from obspy_dispersion.spectra.window_stack import PAIRS_AT_ONCE, WindowStack
 
 HALF_WIDTH = 0.06  # of a triangular band, relative to its centre: one step of the default frequency grid
 LARGEST_CENTROID_SHIFT = 0.01  # of its centre, for a band that has lost bins (by judgement)
-PAIRS_AT_ONCE = 256  # bounds the memory, and changes no result (by judgement)
+# From kept windows, which are read quickest for many pairs together. It bounds the memory (by judgement).
+DENSE_PAIRS_AT_ONCE = 5000
+MOST_PAIRS_AHEAD = 5  # in times those asked for; the next estimators will want many of the rest (by judgement)
 
 
 class Coherence(NamedTuple):
@@ -35,23 +44,75 @@ def band_weights(bins: Array, centres: Array, half_width: float = HALF_WIDTH, us
     return weights * centred[:, None]
 
 
+class Bands:
+    """The coherence of one component in a band about each of the `centres`. A pair is computed once, and kept.
+
+    If it is `shared` by several estimators, a dense array's pairs may be computed before they are asked for.
+    """
+
+    def __init__(
+        self,
+        spectra: CrossSpectra,
+        component: str,
+        centres: Array,
+        half_width: float = HALF_WIDTH,
+        *,
+        shared: bool = False,
+    ) -> None:
+        self._spectra = spectra
+        self._component = component
+        self.peaks = narrow_peaks(spectra, component)
+        weights = band_weights(self.peaks.centroid, centres, half_width, ~self.peaks.hum)
+        # One spectrum whitens all channels, so that a slope does not pull a band off its centre.
+        self._whitened = csr_array(weights * ratio(1, self.peaks.level, 0))
+        bins = ratio(1, np.sum(weights**2, axis=1), 0)
+        self._independent_bins = np.where(bins > 0, np.maximum(bins / TAPER_BINS, 1), 0)
+        self._filled = stacks_of(spectra).filled_blocks(component)
+        self._windows = stacks_of(spectra).shared_windows(component)
+        self._dense = isinstance(stacks_of(spectra).of(component), WindowStack)
+        self._ahead = shared and self._dense
+        self._known: dict[tuple[int, int], Array] = {}
+
+    def coherence(self, first: Array, second: Array) -> Coherence:
+        """γ_ij = C_ij / √(C_ii C_jj) of the pairs of stations (`first`, `second`), each C averaged over the band."""
+        pairs = list(zip(np.minimum(first, second).tolist(), np.maximum(first, second).tolist(), strict=True))
+        self._learn(set(pairs))
+        values = np.empty((*self._known[pairs[0]].shape, len(pairs)), complex)
+        for begin in range(0, len(pairs), PAIRS_AT_ONCE):
+            batch = slice(begin, begin + PAIRS_AT_ONCE)
+            values[..., batch] = np.array([self._known[pair] for pair in pairs[batch]]).transpose(1, 2, 0)
+        values.imag[..., first > second] *= -1
+        windows = independent_windows(self._spectra, np.median(self._windows[first, second]))
+        return Coherence(values, windows * self._independent_bins)
+
+    def _learn(self, pairs: set[tuple[int, int]]) -> None:
+        stations = len(self._windows)
+        if self._ahead and stations * (stations - 1) / 2 <= MOST_PAIRS_AHEAD * len(pairs):
+            pairs = pairs.union(combinations(range(stations), 2))
+        missing = sorted(pairs.difference(self._known))
+        size = DENSE_PAIRS_AT_ONCE // len(GROUPS[self._component]) ** 2 if self._dense else PAIRS_AT_ONCE
+        batches = [missing[begin : begin + size] for begin in range(0, len(missing), size)]
+        compute = partial(self._compute, band_summer(self._spectra, self._component, self._whitened, len(missing)))
+        if self._dense:  # the stack has threads of its own
+            for batch in batches:
+                compute(batch)
+        else:
+            in_threads(compute, batches)
+
+    def _compute(self, sums_of: PairSummer, pairs: list[tuple[int, int]]) -> None:
+        first, second = np.transpose(pairs)
+        sums = sums_of(first, second)
+
+        def normalise(batch: slice) -> None:
+            cross, *powers = (with_replicates(part[self._filled, :, batch]) for part in sums[:3])
+            cross *= ratio(1, np.sqrt(np.maximum(powers[0] * powers[1], 0)), 0)
+            self._known.update(zip(pairs[batch], cross.transpose(2, 0, 1).copy(), strict=True))
+
+        in_threads(normalise, [slice(begin, begin + PAIRS_AT_ONCE) for begin in range(0, len(pairs), PAIRS_AT_ONCE)])
+
+
 def band_coherence(
     spectra: CrossSpectra, first: Array, second: Array, component: str, centres: Array, half_width: float = HALF_WIDTH
 ) -> Coherence:
-    """γ_ij = C_ij / √(C_ii C_jj) of the pairs (`first`, `second`), each C averaged over a band about each centre."""
-    stacks = stacks_of(spectra)
-    peaks = narrow_peaks(spectra, component)
-    weights = band_weights(peaks.centroid, centres, half_width, ~peaks.hum)
-    # One spectrum whitens all channels, so that a slope does not pull a band off its centre.
-    whitened = weights * ratio(1, peaks.level, 0)
-    filled = stacks.filled_blocks(component)
-    values = []
-    for begin in range(0, first.size, PAIRS_AT_ONCE):
-        pairs = slice(begin, begin + PAIRS_AT_ONCE)
-        sums = pair_sums(spectra, first[pairs], second[pairs], component)
-        cross, *powers = (with_replicates((whitened @ part)[filled]) for part in sums[:3])
-        values.append(ratio(cross, np.sqrt(np.maximum(powers[0] * powers[1], 0)), 0))
-    windows = independent_windows(spectra, np.median(stacks.shared_windows(component)[first, second]))
-    bins = ratio(1, np.sum(weights**2, axis=1), 0)
-    independent_bins = np.where(bins > 0, np.maximum(bins / TAPER_BINS, 1), 0)
-    return Coherence(np.concatenate(values, axis=2), windows * independent_bins)
+    """`Bands.coherence`, for bands that nothing else reads."""
+    return Bands(spectra, component, centres, half_width).coherence(first, second)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from obspy import Stream, Trace, UTCDateTime
+from scipy.sparse import csr_array
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.checks import choose, positive
@@ -16,9 +17,10 @@ from obspy_dispersion.core.frozen import Frozen, freeze
 from obspy_dispersion.ingest.survey import UNEQUALIZED
 from obspy_dispersion.numerics.geometry import heading
 from obspy_dispersion.numerics.robust import ratio
-from obspy_dispersion.results.layout import separations
+from obspy_dispersion.results.layout import pair_separations
 from obspy_dispersion.results.sensor import Sensor
 from obspy_dispersion.spectra.daily import add_daily, shares_of
+from obspy_dispersion.spectra.memory import every_pair_of
 from obspy_dispersion.spectra.stack import PairSums, Stack
 from obspy_dispersion.spectra.stacks import GROUPS, Stacks
 from obspy_dispersion.spectra.traces import correlation_trace
@@ -218,21 +220,25 @@ def with_stacks(spectra: CrossSpectra, stacks: Stacks) -> CrossSpectra:
     return replace(spectra, _stacks=stacks)
 
 
-def pair_sums(spectra: CrossSpectra, first: Array, second: Array, component: str) -> PairSums:
-    """The sums of the pairs of stations (`first`, `second`), by time block.
+def pair_sums(
+    spectra: CrossSpectra, first: Array, second: Array, component: str, bands: csr_array | None = None
+) -> PairSums:
+    """The sums of the pairs of stations (`first`, `second`), by time block; in `bands` as for `Stack.sums`.
 
     Horizontals are rotated here, after stacking, and take the mean of the north and east power.
     """
     stack = stacks_of(spectra).of(component)
     if len(GROUPS[component]) == 1:
-        return stack.sums(first, second)
-    involved = np.unique([first, second])
-    own, other = np.searchsorted(involved, first), np.searchsorted(involved, second)
-    azimuth = separations([spectra.stations[index] for index in involved])[1] + (90 if component == "TT" else 0)
+        return stack.sums(first, second, bands)
+    involved, places = np.unique(np.concatenate([first, second]), return_inverse=True)
+    own, other = places.reshape(2, -1)
+    sensors = [spectra.stations[index] for index in involved]
+    turn = 90 if component == "TT" else 0
     # (pair, north and east): the direction of the component at the first station, and at the second.
-    leaving = heading(azimuth[own, other])[:, ::-1]
-    arriving = np.where((own == other)[:, None], leaving, -heading(azimuth[other, own])[:, ::-1])
-    parts = {(a, b): stack.sums(2 * first + a, 2 * second + b) for a in (0, 1) for b in (0, 1)}
+    leaving = heading(pair_separations(sensors, own, other)[1] + turn)[:, ::-1]
+    backward = heading(pair_separations(sensors, other, own)[1] + turn)[:, ::-1]
+    arriving = np.where((own == other)[:, None], leaving, -backward)
+    parts = {(a, b): stack.sums(2 * first + a, 2 * second + b, bands) for a in (0, 1) for b in (0, 1)}
     cross: Any = sum(part.cross * (leaving[:, a] * arriving[:, b]) for (a, b), part in parts.items())
     north, east = parts[0, 0], parts[1, 1]
     first_power = (north.first_power + east.first_power) / 2
@@ -327,7 +333,7 @@ def _summed(terms: Sequence[CrossSpectra], ids: list[str]) -> Stacks:
             continue
         for group, stack in groups.items():
             channels = (len(group) * place[:, None] + np.arange(len(group))).ravel()
-            stack.add(part.groups[group], np.searchsorted(blocks, part.blocks), channels)
+            stack.add(every_pair_of(part.groups[group]), np.searchsorted(blocks, part.blocks), channels)
     left_out = {sensor.id: sensor for part in parts for sensor in part.left_out if sensor.id not in ids}
     position_error = max(part.position_error for part in parts)
     daily = add_daily(part.daily for part in parts)

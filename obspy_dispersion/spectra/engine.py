@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,14 +37,16 @@ from obspy_dispersion.results.layout import separations
 from obspy_dispersion.results.sensor import station_of
 from obspy_dispersion.spectra.calibration import Calibration, as_setting, huddle_transfer, row_of
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+from obspy_dispersion.spectra.crossing_stack import CrossingStack
 from obspy_dispersion.spectra.daily import count_daily
-from obspy_dispersion.spectra.memory import require_memory
-from obspy_dispersion.spectra.plan import Plan, resolve_plan
+from obspy_dispersion.spectra.memory import keeps_windows
+from obspy_dispersion.spectra.plan import ARRAY_STATIONS, Plan, resolve_plan
 from obspy_dispersion.spectra.settings import StackSettings
 from obspy_dispersion.spectra.stack import Stack
 from obspy_dispersion.spectra.stacks import Stacks
-from obspy_dispersion.spectra.transform import transform
-from obspy_dispersion.spectra.weighting import apply_weights, measure_levels, normalise, window_weights
+from obspy_dispersion.spectra.transform import Windows, transform
+from obspy_dispersion.spectra.weighting import Levels, apply_weights, measure_levels, normalise, window_weights
+from obspy_dispersion.spectra.window_stack import WindowStack
 
 logger = logging.getLogger(__name__)
 
@@ -123,7 +125,8 @@ def noise_survey(
     surveys = (select_instruments(channels, wanted) for wanted in ("ZNE" if horizontal else "Z", "NE", "N", "E"))
     # Horizontals alone serve only where there is no vertical at all.
     survey = next(surveys)
-    if not select_instruments(channels, "Z").instruments:
+    verticals = select_instruments(channels, "Z") if horizontal else survey
+    if not verticals.instruments:
         survey = next((other for other in surveys if len(other.instruments) >= 2), survey)
     if strict and may_be_correlation(as_stream(stream)):
         raise UnsuitableError(
@@ -166,9 +169,9 @@ def plan_survey(survey: Survey, settings: StackSettings, distance: Array | None 
     )
 
 
-def stack_survey(survey: Survey, plan: Plan, settings: StackSettings) -> CrossSpectra:
+def stack_survey(survey: Survey, plan: Plan, settings: StackSettings, *, every_pair: bool = True) -> CrossSpectra:
     """The survey's cross-spectra; an error if no two stations share a window."""
-    spectra = stack_windows(survey, plan, settings, -EVER, EVER)
+    spectra = stack_windows(survey, plan, settings, -EVER, EVER, every_pair=every_pair)
     if spectra is None or not np.triu(spectra.windows, 1).any():
         early = min(survey.instruments, key=lambda item: item.end)
         late = max(survey.instruments, key=lambda item: item.start)
@@ -205,25 +208,44 @@ def _spans_with_data(survey: Survey, plan: Plan, start: int, end: int) -> list[A
     return [starts for starts in spans if starts.size]
 
 
-def stack_windows(survey: Survey, plan: Plan, settings: StackSettings, start: int, end: int) -> CrossSpectra | None:
-    """Stack the windows that end after `start` and by `end` (ns), one span at a time. None if there are none."""
+def stack_windows(
+    survey: Survey,
+    plan: Plan,
+    settings: StackSettings,
+    start: int,
+    end: int,
+    *,
+    every_pair: bool = True,
+    second_block: Collection[str] | None = None,
+) -> CrossSpectra | None:
+    """Stack the windows that end after `start` and by `end` (ns), one span at a time. None if there are none.
+
+    Unless `every_pair` is needed, the result may hold a `WindowStack`. With the ids of a `second_block` of
+    instruments, it holds a `CrossingStack`.
+    """
     instruments = sorted(survey.instruments, key=lambda instrument: instrument.id)
     spans = _spans_with_data(survey, plan, start, end) if instruments else []
     if not spans:
         return None
-    calibration = settings.calibration
     size = plan.frequency.size
     blocks = np.unique(np.concatenate([np.unique(plan.block_of(starts)) for starts in spans]))
     parts = [_groups(instrument) for instrument in instruments]
     shared = plan.weighting in ("common", "none")
     most_windows = max(starts.size for starts in spans)
-    require_memory(plan, blocks.size, most_windows, [len(group) * len(parts) for group in parts[0]], shared)
-    stacks = {group: Stack.zeros(blocks.size, size, len(group) * len(parts), shared) for group in parts[0]}
+    channels = [len(group) * len(parts) for group in parts[0]]
+    windows = [starts.size for starts in spans]
+    dense = len(parts) > ARRAY_STATIONS and not every_pair
+    kind = WindowStack if keeps_windows(plan, blocks.size, windows, channels, shared, every_pair=not dense) else Stack
+    stacks = {group: kind.zeros(blocks.size, size, len(group) * len(parts), shared) for group in parts[0]}
+    if second_block is not None:
+        in_second = [instrument.id in second_block for instrument in instruments]
+        for group, stack in stacks.items():
+            stacks[group] = CrossingStack(stack.cross, stack.power, stack.count, np.repeat(in_second, len(group)))
     tally = _Tally(np.zeros((len(parts), size), int), np.zeros(len(parts), int))
     used = np.full((len(spans), len(parts)), most_windows)
     for number, starts in enumerate(with_progress(spans, "cross-spectra", settings.progress)):
         for group, stack in stacks.items():
-            spectra, kept = _weighted_spectra([part[group] for part in parts], starts, plan, calibration, tally)
+            spectra, kept = _by_batch([part[group] for part in parts], starts, plan, settings, tally)
             stack.accumulate(spectra, kept, np.searchsorted(blocks, plan.block_of(starts)))
             used[number] = np.minimum(used[number], kept[:: len(group)].sum(axis=1))
             del spectra
@@ -264,6 +286,21 @@ class _Tally:
     dropped: Array
 
 
+def _by_batch(
+    instruments: Sequence[Instrument], starts: Array, plan: Plan, settings: StackSettings, tally: _Tally
+) -> tuple[list[Array], Array]:
+    """`_weighted_spectra`, in batches with a progress bar unless the instruments share their weights."""
+    size = len(instruments) if plan.weighting == "common" else ARRAY_STATIONS
+    batches = [slice(begin, begin + size) for begin in range(0, len(instruments), size)]
+    spectra, kept = [], []
+    for batch in with_progress(batches, "spectra", settings.progress and len(batches) > 1):
+        part = _Tally(tally.unrecorded[batch], tally.dropped[batch])
+        own_spectra, own_kept = _weighted_spectra(instruments[batch], starts, plan, settings.calibration, part)
+        spectra += own_spectra
+        kept.append(own_kept)
+    return spectra, np.concatenate(kept)
+
+
 def channel_transfers(
     channel: Channel, starts: Array, plan: Plan, calibration: Calibration | None
 ) -> dict[int, Transfer]:
@@ -280,12 +317,18 @@ def _weighted_spectra(
     instruments: Sequence[Instrument], starts: Array, plan: Plan, calibration: Calibration | None, tally: _Tally
 ) -> tuple[list[Array], Array]:
     """An array (window, frequency) for each channel, and the windows kept, by channel."""
-    transfers = [
-        [channel_transfers(channel, starts, plan, calibration) for channel in item.channels] for item in instruments
-    ]
+    components = len(instruments[0].components)
+    # The system maps one large array in far fewer pages than many small ones.
+    spectra = np.zeros((len(instruments), components, starts.size, plan.frequency.size), np.complex64)
+
+    def screened(index: int) -> tuple[list[dict[int, Transfer]], Windows, Levels]:
+        """In one go, while its spectra are in the processor's cache."""
+        transfers = [channel_transfers(channel, starts, plan, calibration) for channel in instruments[index].channels]
+        windows = transform(instruments[index], starts, plan, transfers, spectra[index])
+        return transfers, windows, measure_levels(windows, plan)
+
     indices = range(len(instruments))
-    windows = in_threads(lambda index: transform(instruments[index], starts, plan, transfers[index]), indices)
-    levels = in_threads(lambda item: measure_levels(item, plan), windows)
+    transfers, windows, levels = map(list, zip(*in_threads(screened, indices), strict=True))
     if plan.normalization != "none":
         windows = in_threads(lambda index: normalise(windows[index], levels[index].kept, plan), indices)
         levels = [
@@ -299,5 +342,5 @@ def _weighted_spectra(
         usable = [transfer.usable for channel in transfers[index] for transfer in channel.values()]
         recorded = np.all([~levels[index].leaky, *usable], axis=0)
         tally.unrecorded[index] += levels[index].kept.sum() * ~recorded
-    kept = np.repeat([level.kept for level in levels], len(instruments[0].components), axis=0)
+    kept = np.repeat([level.kept for level in levels], components, axis=0)
     return [component for item in windows for component in item.spectra], kept
