@@ -9,9 +9,7 @@ from obspy_dispersion.io.hv import HV_FORMATS, is_hv_file
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "source", metavar="FILE", help="curves, H/V, a map, a model, or an inversion for its best model"
-    )
+    parser.add_argument("source", metavar="FILE", help="curves, H/V, a map, a model, or an inversion (best model)")
     parser.add_argument("output", metavar="OUTPUT", help="the suffix chooses the format")
     formats = f"for curves {', '.join(FORMATS)}; for H/V {', '.join(HV_FORMATS)}"
     parser.add_argument("--format", metavar="F", help=f"{formats}; for a map json, csv; for a model geopsy, model96")

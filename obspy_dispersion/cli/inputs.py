@@ -24,6 +24,8 @@ logger = logging.getLogger(__name__)
 
 EXIT_PARTIAL = 3  # a job finished without some of its data; 1 is a failure, and argparse takes 2
 
+Result = od.CurveSet | od.VelocityModel | od.Inversion | od.CrossSpectra | od.VelocityMap
+
 
 def files_named(names: Sequence[str]) -> Iterator[Path]:
     """Folders and wildcards are expanded here, as Windows shells do not."""
@@ -103,7 +105,7 @@ def read_event(name: str | None) -> Catalog | None:
     return catalog
 
 
-def read_result(path: str) -> od.CurveSet | od.VelocityModel | od.Inversion | od.CrossSpectra | od.VelocityMap:
+def read_result(path: str) -> Result:
     """Whatever of ours, or of the supported formats, the file holds."""
     start = read_start(path, 4096).replace(b"\0", b"")
     if start.startswith(b"PK"):

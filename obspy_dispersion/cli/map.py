@@ -67,9 +67,7 @@ def run(arguments: Namespace) -> None:
 
 def _names(pattern: str | None, values: list[float]) -> list[str]:
     if pattern and len(values) > 1 and "{}" not in pattern:
-        raise OptionError(
-            f"{pattern}: each of several maps needs its own file. Put {{}} in the name, as in map_{{}}.png"
-        )
+        raise OptionError(f"{pattern}: each map needs its own file. Put {{}} in the name, as in map_{{}}.png")
     return [pattern.replace("{}", f"{value:g}") for value in values] if pattern else []
 
 

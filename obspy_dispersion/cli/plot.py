@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import obspy_dispersion as od
-from obspy_dispersion.cli.inputs import check_outputs, read_result
+from obspy_dispersion.cli.inputs import Result, check_outputs, read_result
 from obspy_dispersion.io.hv import is_hv_file
 
 
@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _read(
     files: list[str],
-) -> od.CurveSet | od.HVCurve | od.VelocityModel | od.Inversion | od.CrossSpectra | od.VelocityMap:
+) -> Result | od.HVCurve:
     if len(files) == 1:
         return od.read_hv(files[0]) if is_hv_file(files[0]) else read_result(files[0])
     if ratios := next(filter(is_hv_file, files), None):

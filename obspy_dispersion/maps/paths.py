@@ -52,7 +52,7 @@ def paths_at(curves: Sequence[DispersionCurve], frequency: float) -> Paths:
         raise DispersionError("a station's position is not a number, or its latitude is beyond 90°. Check the columns")
     slowness, variance = 1 / velocity, _known_variance(sigma / velocity**2)
     merged = np.array([_merged(slowness[members], variance[members]) for members in repeats.values()])
-    names = [" - ".join(sensor.id for sensor in pairs[owner[members[0]]][1]) for members in repeats.values()]
+    names = ["-".join(sensor.code for sensor in pairs[owner[members[0]]][1]) for members in repeats.values()]
     notes = []
     if unused := len(curves) - np.unique(owner).size:
         notes.append(f"{unused} of the {len(curves)} curves are not of a pair, or not valid at this frequency.")

@@ -1,7 +1,6 @@
 """Choose the field's smoothness and the paths' errors by cross-validation, and find the paths that do not belong."""
 
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
@@ -10,10 +9,17 @@ from obspy_dispersion.maps.paths import Paths
 from obspy_dispersion.numerics.grids import spread_evenly
 from obspy_dispersion.numerics.rays import Grid, ray_lengths
 from obspy_dispersion.numerics.robust import MAD_TO_SIGMA
-from obspy_dispersion.numerics.slowness_field import MOST_PATHS_JUDGED, FieldFit, FieldPrior, cross_validate, surprise
+from obspy_dispersion.numerics.slowness_field import (
+    MOST_PATHS_JUDGED,
+    FieldFit,
+    FieldPrior,
+    cross_validate,
+    scaled_surprise,
+)
 
 TRIAL_NODES = 400  # of the coarse grid on which the choices are compared (by judgement)
-TRIAL_PATHS = 4000  # ten to a node of that grid (by judgement)
+MOST_PATHS_HELD_OUT = 4000  # in the stations that are held out; time grows with it (by judgement)
+MOST_STATIONS_HELD_OUT = 200  # the same
 CORRELATION_SHARES = (1, 1 / 3, 1 / 10)  # of the longest path. Only the spread's ratio to the length matters much
 # The scatter of slowness falls with a path's length to this power: 0 for an error of velocity, 1 for one of time.
 LENGTH_POWERS = (0, 0.5, 1)
@@ -32,6 +38,23 @@ class Smoothing:
     kept: Array
     spread: float = np.nan
     scatter: float = np.nan
+
+
+def station_groups(paths: Paths, kept: Array) -> list[Array]:
+    """The kept paths of each station, or of an even choice of stations.
+
+    A station's paths share its errors of position, clock and site. Held out one by one, they vouch for one another,
+    and the map turns those errors into ground. A station that has most of the paths cannot be held out.
+    """
+    chosen = np.flatnonzero(kept)
+    stations = np.unique(paths.ends[chosen].reshape(-1, 2), axis=0, return_inverse=True)[1].reshape(-1, 2)
+    counts = np.bincount(stations.ravel())
+    able = np.flatnonzero(counts <= min(chosen.size / 2, MOST_PATHS_HELD_OUT / 4))
+    if not able.size:
+        return list(chosen[spread_evenly(chosen.size, MOST_STATIONS_HELD_OUT), None])
+    count = min(int(MOST_PATHS_HELD_OUT / counts[able].mean()), MOST_STATIONS_HELD_OUT)
+    middles = np.unique(((np.arange(count) + 0.5) * able.size / count).astype(int))
+    return [chosen[(stations == station).any(axis=1)] for station in able[middles]]
 
 
 class _Problem:
@@ -57,7 +80,8 @@ class _Problem:
         slowness = np.where(smoothing.kept, self.paths.slowness, np.nan)
         start = None if np.isnan(smoothing.spread) else (smoothing.spread, smoothing.scatter)
         rounds = 1 if start else 2
-        spread, scatter = cross_validate(prior, slowness, self.paths.variance, rounds, self._shape(smoothing), start)
+        shape, groups = self._shape(smoothing), station_groups(self.paths, smoothing.kept)
+        spread, scatter = cross_validate(prior, slowness, self.paths.variance, rounds, shape, start, groups)
         return replace(smoothing, spread=spread, scatter=scatter)
 
     def fit(self, prior: FieldPrior, smoothing: Smoothing) -> FieldFit:
@@ -98,24 +122,26 @@ class _Problem:
         smoothing = replace(smoothing, kept=kept)
         return smoothing, self.fit(prior, smoothing)
 
-    def likeliest(self, kept: Array) -> Smoothing:
-        """Of the correlation lengths and the laws of scatter, the pair that best predicts held-out paths."""
-        chosen = np.flatnonzero(kept)[spread_evenly(np.count_nonzero(kept), TRIAL_PATHS)]
-        judged = chosen[spread_evenly(chosen.size, MOST_PATHS_JUDGED)]
-        scored = []
-        for share, power in product(CORRELATION_SHARES, LENGTH_POWERS):
-            trial = Smoothing(share * self.lengths.max(), power, np.isin(np.arange(kept.size), chosen))
+    def likeliest(self, first: Smoothing) -> Smoothing:
+        """With the law of scatter that best predicts single paths, then the length that best predicts stations."""
+        kept = np.flatnonzero(first.kept)
+        judged, groups = kept[spread_evenly(kept.size, MOST_PATHS_JUDGED)], station_groups(self.paths, first.kept)
+
+        def tried(trial: Smoothing) -> tuple[Smoothing, FieldFit]:
             prior = self.prior(trial)
             trial = self.validated(prior, trial)
-            scored.append((surprise(*self.misses(self.fit(prior, trial), trial, judged)), trial))
-        return replace(min(scored, key=lambda entry: entry[0])[1], kept=kept)
+            return trial, self.fit(prior, trial)
+
+        laws = (tried(replace(first, length_power=power)) for power in LENGTH_POWERS)
+        best = min(laws, key=lambda trial: scaled_surprise(*trial[1].misses(judged)))[0]
+        lengths = (tried(replace(best, correlation_length=share * self.lengths.max())) for share in CORRELATION_SHARES)
+        return min(lengths, key=lambda trial: scaled_surprise(*trial[1].group_misses(groups)))[0]
 
 
 def fitted_field(paths: Paths, grid: Grid) -> tuple[Smoothing, FieldFit]:
     """A coarse grid finds the gross outliers and the kind of field. `grid` then settles the rest."""
     coarse = _Problem(paths, Grid.around(paths.ends, paths.geographic, min(TRIAL_NODES, grid.size)))
     first = Smoothing(CORRELATION_SHARES[1] * coarse.lengths.max(), LENGTH_POWERS[1], np.ones(len(paths.ends), bool))
-    kept = coarse.settled(coarse.prior(first), first, robust=True)[0].kept
-    smoothing = coarse.likeliest(kept)
+    smoothing = coarse.likeliest(coarse.settled(coarse.prior(first), first, robust=True)[0])
     fine = _Problem(paths, grid)
     return fine.settled(fine.prior(smoothing), smoothing, robust=False)

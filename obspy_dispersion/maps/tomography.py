@@ -13,7 +13,7 @@ from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.core.public import public
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.maps.paths import Paths, paths_at
-from obspy_dispersion.maps.smoothing import fitted_field
+from obspy_dispersion.maps.smoothing import fitted_field, station_groups
 from obspy_dispersion.numerics.grids import spread_evenly
 from obspy_dispersion.numerics.rays import Grid
 from obspy_dispersion.numerics.slowness_field import MOST_PATHS_JUDGED, FieldFit
@@ -32,8 +32,8 @@ def velocity_map(curves: Iterable[DispersionCurve], frequency: float) -> Velocit
 
     Each path's slowness is the mean, along a straight ray or a great circle, of a Gaussian field with the covariance
     ``spread² exp(−distance / length)`` and an unknown mean (Tarantola and Valette 1982). The grid follows from the
-    paths. The spread, the length and the paths' error beyond their own `sigma` are those that best predict each path
-    from the others. A path that the others miss by over 4 standard deviations, and 1%, is left out and named.
+    paths. The spread, the length and the paths' error beyond their own `sigma` are those that best predict each station's
+    paths from the others. A path that the others miss by over 4 standard deviations, and 1%, is left out and named.
 
     Rays do not bend, and the ground is isotropic. So strong contrasts come out blurred, and slow bodies too weak.
 
@@ -74,6 +74,9 @@ def velocity_map(curves: Iterable[DispersionCurve], frequency: float) -> Velocit
     if np.isnan(slowness).all():
         raise UnsuitableError("no field fits these paths. Check their positions and the units of their velocities")
     judged = kept[spread_evenly(kept.size, MOST_PATHS_JUDGED)]
+    # Where held-out stations are missed by more than the field expects, its errors are too small by as much.
+    miss, expected = fit.group_misses(station_groups(paths, smoothing.kept))
+    inflation = np.sqrt(max(np.mean(miss**2 / expected), 1))
     typical = np.median(paths.slowness)
     return VelocityMap(
         frequency=frequency,
@@ -84,7 +87,7 @@ def velocity_map(curves: Iterable[DispersionCurve], frequency: float) -> Velocit
         x=grid.x,
         y=grid.y,
         velocity=1 / slowness,
-        sigma=fit.sigma.reshape(grid.shape) / slowness**2,
+        sigma=inflation * fit.sigma.reshape(grid.shape) / slowness**2,
         resolution=np.where(np.isnan(slowness), np.nan, _averaging_width(fit, grid)),
         coverage=coverage,
         paths=_on_grid(paths.ends[kept], grid),
@@ -108,13 +111,20 @@ def _constrained(coverage: Array) -> Array:
 
 
 def _averaging_width(fit: FieldFit, grid: Grid) -> Array:
-    """Backus and Gilbert's spread of each node's weights about it, as the width of the Gaussian that has the same.
+    """The full width at half height of the Gaussian that is as concentrated as each node's weights.
 
-    Weights that lie to one side count as wide. The grid's own cell is added.
+    Away from the rays the weights can be narrow and lie elsewhere. So the width is at least the diameter of the
+    circle about the node that holds half of their power.
     """
-    power = fit.resolution**2
-    variance = np.sum(power * grid.separations() ** 2, axis=1) / power.sum(axis=1)
-    return np.hypot(GAUSSIAN_WIDTH * np.sqrt(variance), grid.cell).reshape(grid.shape)
+    power = fit.resolution**2 / grid.areas()
+    total = power.sum(axis=1)  # of a Gaussian, 1 / (4π σ²)
+    separations = grid.separations()
+    order = np.argsort(separations, axis=1)
+    within = np.cumsum(np.take_along_axis(power, order, axis=1), axis=1)
+    nodes = np.arange(grid.size)
+    radius = separations[nodes, order[nodes, np.argmax(within >= total[:, None] / 2, axis=1)]]
+    width = np.maximum(GAUSSIAN_WIDTH / np.sqrt(4 * np.pi * total), 2 * radius)
+    return np.maximum(width, grid.cell).reshape(grid.shape)
 
 
 def _on_grid(ends: Array, grid: Grid) -> Array:

@@ -123,7 +123,9 @@ def _settle(paths: Paths, alone: _Weighed, sound: Array) -> _Settled:
         cycles = weighed.best
         expected = paths.expected(cycles, trusted)
         weighed = _with_map(paths, alone, expected)
-        outlying = np.abs(paths.phase + 2 * np.pi * weighed.best[:, None] - expected.phase) > OUTLYING_MISS * expected.error
+        outlying = (
+            np.abs(paths.phase + 2 * np.pi * weighed.best[:, None] - expected.phase) > OUTLYING_MISS * expected.error
+        )
         before, trusted = trusted, np.isfinite(paths.phase) & (sound & weighed.decided)[:, None] & ~outlying
         members = trusted.any(axis=1)
         if np.array_equal(members, before.any(axis=1)) and np.array_equal(weighed.best[members], cycles[members]):

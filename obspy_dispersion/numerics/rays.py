@@ -61,6 +61,14 @@ class Grid:
         """(node, 2)."""
         return np.stack(np.meshgrid(self.x, self.y), axis=-1).reshape(-1, 2)
 
+    def areas(self) -> Array:
+        """Of the cell around each node, in m²."""
+        areas = np.outer(np.gradient(self.y), np.gradient(self.x))
+        if self.geographic:  # a node at a pole still stands for half a row
+            latitude = np.minimum(np.abs(self.y), 90 - np.gradient(self.y) / 4)
+            areas *= np.radians(MEAN_EARTH_RADIUS) ** 2 * np.cos(np.radians(latitude))[:, None]
+        return areas.ravel()
+
     def separations(self) -> Array:
         """(node, node) metres. On the globe they are chords, with which any covariance of space stays valid."""
         points = MEAN_EARTH_RADIUS * _unit_vectors(self.nodes()) if self.geographic else self.nodes()

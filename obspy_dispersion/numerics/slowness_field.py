@@ -4,6 +4,7 @@ This is least squares with a prior (Tarantola and Valette 1982), solved for the 
 linearly with the number of paths. What each path would be predicted to be without itself follows from its leverage.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -111,6 +112,26 @@ class FieldFit:
         predicted = measured - (measured - rays @ self.nodes) / freedom
         return predicted, np.where(np.isnan(freedom), np.inf, variance / freedom)
 
+    def misses(self, paths: Array) -> tuple[Array, Array]:
+        """By how much the others miss each of these paths, which took part; and the variance expected of that."""
+        predicted, variance = self.without_each(paths)
+        equations = self.equations
+        return equations.level + equations.anomaly[paths] - predicted, variance + 1 / equations.weight[paths]
+
+    def group_misses(self, groups: Sequence[Array]) -> tuple[Array, Array]:
+        """The same, with each group of paths held out together."""
+        equations = self.equations
+        misfit = equations.level + equations.anomaly - self.rays @ self.nodes
+        residuals, variances = [], []
+        for paths in groups:
+            rays = self.rays[paths]
+            root = np.sqrt(equations.weight[paths])
+            leverage = (rays @ (rays @ self.covariance).T) * np.outer(root, root)
+            gain = np.linalg.inv((1 + 1e-9) * np.eye(paths.size) - leverage)
+            residuals.append(gain @ (root * misfit[paths]) / root)
+            variances.append(np.abs(np.diag(gain)) / root**2)
+        return np.concatenate(residuals), np.concatenate(variances)
+
 
 def cross_validate(
     prior: FieldPrior,
@@ -119,12 +140,14 @@ def cross_validate(
     rounds: int = 2,
     shape: Array | float = 1.0,
     start: tuple[float, float] | None = None,
+    groups: Sequence[Array] = (),
 ) -> tuple[float, float]:
     """The `spread` and the `scatter` under which the paths are likeliest, each as the others predict it.
 
     `scatter` is what the paths err by beyond their own `variance`, which may be zero: fit with
     ``variance + (scatter * shape)**2``. Both are positive, and NaN with under three paths. Outliers inflate them.
-    An earlier answer as `start` narrows the search.
+    An earlier answer as `start` narrows the search. If there are `groups` of paths that may share errors, the spread
+    is the one that best predicts each from the paths outside it.
     """
     variance = np.broadcast_to(variance, slowness.shape)
     shape = np.broadcast_to(shape, slowness.shape)
@@ -137,7 +160,11 @@ def cross_validate(
     for _ in range(rounds):
         equations = _Equations(prior, slowness, variance + (scatter * shape) ** 2)
         bounds = np.clip([spread / 4, spread * 4] if start else [0, np.inf], size / 30, size * 100)
-        spread, residual, uncertainty = _likeliest_spread(equations, judged, bounds)
+        spread, fit = _likeliest_spread(equations, judged, groups, bounds)
+        residual, expected = fit.misses(judged)
+        scale = _variance_scale(residual, expected)
+        spread *= np.sqrt(scale)
+        uncertainty = scale * (expected - 1 / equations.weight[judged])
         scatter = _likeliest_scatter(residual, uncertainty + variance[judged], shape[judged], size)
     return float(np.clip(spread, size / 30, size * 100)), scatter
 
@@ -147,24 +174,31 @@ def surprise(residual: Array, variance: Array) -> float:
     return float(np.mean(np.log(variance) + residual**2 / variance))
 
 
-def _likeliest_spread(equations: _Equations, judged: Array, bounds: Array) -> tuple[float, Array, Array]:
-    """The spread, and the held-out residuals and variances that it gives.
+def scaled_surprise(residual: Array, variance: Array) -> float:
+    """The same, with the variances' common scale left free."""
+    return surprise(residual, _variance_scale(residual, variance) * variance)
 
-    The fit depends only on the ratio of the spread to the paths' errors, so their common scale is left free.
-    """
-    trials = []
+
+def _variance_scale(residual: Array, variance: Array) -> float:
+    return max(float(np.mean(residual**2 / variance)), 1e-6)
+
+
+def _likeliest_spread(
+    equations: _Equations, judged: Array, groups: Sequence[Array], bounds: Array
+) -> tuple[float, FieldFit]:
+    """The fit depends only on the ratio of the spread to the paths' errors, so their common scale is left free."""
+    best: list[tuple[float, float, FieldFit]] = []
 
     def trial(log_spread: float) -> float:
-        predicted, uncertainty = equations.solve(np.exp(log_spread)).without_each(judged)
-        residual = equations.level + equations.anomaly[judged] - predicted
-        total = uncertainty + 1 / equations.weight[judged]
-        scale = max(np.mean(residual**2 / total), 1e-6)
-        score = surprise(residual, scale * total) if np.isfinite(scale) else 1e9
-        trials.append((score, float(np.exp(log_spread) * np.sqrt(scale)), residual, scale * uncertainty))
+        fit = equations.solve(np.exp(log_spread))
+        misses = fit.group_misses(groups) if groups else fit.misses(judged)
+        score = float(np.nan_to_num(scaled_surprise(*misses), nan=1e9))
+        if not best or score < best[0][0]:
+            best[:] = [(score, float(np.exp(log_spread)), fit)]
         return score
 
-    optimize.minimize_scalar(trial, bounds=np.log(bounds), method="bounded", options={"xatol": 0.2})
-    return min(trials, key=lambda entry: entry[0])[1:]
+    optimize.minimize_scalar(trial, bounds=np.log(bounds), method="bounded", options={"xatol": 0.3})
+    return best[0][1:]
 
 
 def _likeliest_scatter(residual: Array, explained: Array, shape: Array, size: float) -> float:

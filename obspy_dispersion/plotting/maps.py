@@ -18,6 +18,7 @@ from obspy_dispersion.results.velocity_map import VelocityMap, between_nodes, gr
 
 MAP_PIXELS = 500  # across; finer than the eye resolves in a column of print (by judgement)
 MOST_RAYS_DRAWN = 600  # more hide one another, and their count at each node is shown (by judgement)
+MAP_MARGIN = 0.015  # of the longer side, so that no station sits on the frame (by judgement)
 PRINT_DPI = 300  # what journals ask of an image
 
 
@@ -29,7 +30,7 @@ def plot_map(velocity_map: VelocityMap, target: Axes | PathName | None) -> Axes:
     if sheet.tallness < 0.55:
         layout, size = "vvv;vvv;vvv;psr", (10, 2.4 + 10.5 * sheet.tallness)
     else:
-        layout, size = "vvvp;vvvs;vvvr", (3.4 + 8 / max(sheet.tallness, 1), 0.9 + 6.2 * min(sheet.tallness, 1))
+        layout, size = "vvvp;vvvs;vvvr", (3.0 + 7.4 / max(sheet.tallness, 1), 0.9 + 6.2 * min(sheet.tallness, 1))
     figure = new_figure(size, on_screen=target is None)
     axes = figure.subplot_mosaic(layout)
     sheet.draw_velocity(axes["v"])
@@ -116,7 +117,13 @@ class _Sheet:
         ax.add_collection(LineCollection(list(lines), **style))
 
     def _frame(self, ax: Axes, ticks: int) -> None:
-        ax.set(xlim=self.extent[:2], ylim=self.extent[2:], aspect=self.aspect)
+        west, east, south, north = self.extent
+        margin = MAP_MARGIN * max(east - west, (north - south) * self.aspect)
+        limits = {
+            "xlim": (west - margin, east + margin),
+            "ylim": (south - margin / self.aspect, north + margin / self.aspect),
+        }
+        ax.set(**limits, aspect=self.aspect)
         scale = length_unit(self.width)[0]
         counts = (ticks / max(self.tallness, 1), ticks * min(self.tallness, 1))
         for axis, hemispheres, count in zip((ax.xaxis, ax.yaxis), ("EW", "NS"), counts, strict=True):
@@ -130,7 +137,7 @@ class _Sheet:
         decade = 10 ** np.floor(np.log10(self.width / 4))
         length = max(step * decade for step in (1, 2, 5) if step * decade <= self.width / 4)
         scale, unit = length_unit(5.001 * length)
-        ends = 0.04 + np.array([0, length / self.width])
+        ends = 0.04 + np.array([0, length / self.metres_per_x / np.ptp(ax.get_xlim())])
         ax.plot(ends, [0.04, 0.04], "k", linewidth=2, solid_capstyle="butt", transform=ax.transAxes)
         ax.text(ends.mean(), 0.05, f"{length / scale:g} {unit}", ha="center", va="bottom", transform=ax.transAxes)
 
