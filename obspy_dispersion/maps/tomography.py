@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from os import PathLike
 
 import numpy as np
 from scipy import ndimage
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.checks import positive
-from obspy_dispersion.core.errors import UnsuitableError
+from obspy_dispersion.core.errors import DispersionError, UnsuitableError
 from obspy_dispersion.core.public import public
 from obspy_dispersion.core.version import VERSION
 from obspy_dispersion.maps.paths import Paths, paths_at
@@ -21,7 +22,7 @@ from obspy_dispersion.results.curve import DispersionCurve
 from obspy_dispersion.results.curveset import CurveSet
 from obspy_dispersion.results.velocity_map import VelocityMap
 
-NODES_PER_PATH = 6  # so that the paths limit the resolution, and not the grid (by judgement)
+NODES_PER_PATH = 10  # so that the paths limit the resolution, and not the grid (by judgement)
 NODE_COUNTS = (150, 2000)  # the fewest and the most; time grows with the cube of the count
 GAUSSIAN_WIDTH = float(np.sqrt(8 * np.log(2)))  # the full width at half height, in standard deviations
 
@@ -32,8 +33,8 @@ def velocity_map(curves: Iterable[DispersionCurve], frequency: float) -> Velocit
 
     Each path's slowness is the mean, along a straight ray or a great circle, of a Gaussian field with the covariance
     ``spread² exp(−distance / length)`` and an unknown mean (Tarantola and Valette 1982). The grid follows from the
-    paths. The spread, the length and the paths' error beyond their own `sigma` are those that best predict each station's
-    paths from the others. A path that the others miss by over 4 standard deviations, and 1%, is left out and named.
+    paths. The spread, the length and the paths' error beyond their own `sigma` are those that best predict each
+    station's paths from the others. A path that is missed by over 4 standard deviations, and 1%, is left out and named.
 
     Rays do not bend, and the ground is isotropic. So strong contrasts come out blurred, and slow bodies too weak.
 
@@ -64,6 +65,8 @@ def velocity_map(curves: Iterable[DispersionCurve], frequency: float) -> Velocit
     [310.0, 330.0]
     """
     frequency = positive("frequency", frequency)
+    if isinstance(curves, str | PathLike) or not isinstance(curves, Iterable):
+        raise DispersionError(f"velocity_map takes curves, from measure or read_curves; not a {type(curves).__name__}")
     paths = paths_at(CurveSet(curves), frequency)
     grid = Grid.around(paths.ends, paths.geographic, int(np.clip(NODES_PER_PATH * len(paths.ends), *NODE_COUNTS)))
     smoothing, fit = fitted_field(paths, grid)

@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 import obspy_dispersion as od
 from obspy_dispersion.io.coordinates import is_coordinate_table, read_coordinate_table
 from obspy_dispersion.io.polezero import is_pole_zero_file, read_pole_zero_file
+from obspy_dispersion.io.yao import is_yao_correlation, read_yao_correlation
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -65,6 +66,11 @@ def read_responses(path):
     return read_pole_zero_file(path)
 
 
+def read_correlation(path):
+    assert is_yao_correlation(path) in (True, False)
+    return read_yao_correlation(path)
+
+
 def written(item, format):
     item.write("valid", format)
     return Path("valid").read_bytes()
@@ -86,6 +92,9 @@ FILES = {
         format: (od.read_curves, lambda format=format: written(CURVE, format))
         for format in ("target", "geopsy", "surf96", "swprepost")
     },
+    "paths": (od.read_curves, lambda: sample("paths_v1.csv")),
+    "map": (od.read_map, lambda: sample("map_v1.json")),
+    "yao": (read_correlation, lambda: b"117.9 31.6 62\n117.5 31.7\n" + b"".join(b"%d 1.5 -2\n" % n for n in range(12))),
     "geopsy model": (od.read_model, lambda: written(MODEL, "geopsy")),
     "model96": (od.read_model, lambda: written(MODEL, "model96")),
     "curves": (od.read_curves, lambda: sample("curves_v1.json")),
@@ -158,7 +167,7 @@ def test_damaged_bytes(name):
     check()
 
 
-@pytest.mark.parametrize("name", ["curves", "calibration", "inversion"])
+@pytest.mark.parametrize("name", ["curves", "calibration", "inversion", "map"])
 @fuzz
 @given(SWAPS)
 def test_valid_json_of_the_wrong_shape(name, swaps):
