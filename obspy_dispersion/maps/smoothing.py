@@ -18,6 +18,7 @@ from obspy_dispersion.numerics.slowness_field import (
 )
 
 TRIAL_NODES = 400  # of the coarse grid on which the choices are compared (by judgement)
+TRIAL_PATHS = 8000  # at most, for that comparison: twenty to a node (by judgement)
 MOST_PATHS_HELD_OUT = 4000  # in the stations that are held out; time grows with it (by judgement)
 MOST_STATIONS_HELD_OUT = 200  # the same
 CORRELATION_SHARES = (1, 1 / 3, 1 / 10)  # of the longest path. Only the spread's ratio to the length matters much
@@ -47,7 +48,8 @@ def station_groups(paths: Paths, kept: Array) -> list[Array]:
     and the map turns those errors into ground. A station that has most of the paths cannot be held out.
     """
     chosen = np.flatnonzero(kept)
-    stations = np.unique(paths.ends[chosen].reshape(-1, 2), axis=0, return_inverse=True)[1].reshape(-1, 2)
+    places = paths.ends[chosen, :, 0] + 1j * paths.ends[chosen, :, 1]  # one number sorts far faster than two
+    stations = np.unique(places, return_inverse=True)[1].reshape(-1, 2)
     counts = np.bincount(stations.ravel())
     able = np.flatnonzero(counts <= min(chosen.size / 2, MOST_PATHS_HELD_OUT / 4))
     if not able.size:
@@ -105,7 +107,9 @@ class _Problem:
         count = MOST_PATHS_JUDGED + np.count_nonzero(misfit > OUTLYING_PATH * scale)
         suspects = np.argsort(-misfit)[:count]
         miss, variance = self.misses(fit, smoothing, suspects)
-        limit = np.maximum(OUTLYING_PATH * scale * np.sqrt(variance), LEAST_OUTLYING_MISS * slowness[suspects])
+        # Only the path's own error shrinks: where the others know little, a surprise is news of the ground.
+        variance -= (1 - scale**2) * self.variance(smoothing)[suspects]
+        limit = np.maximum(OUTLYING_PATH * np.sqrt(variance), LEAST_OUTLYING_MISS * slowness[suspects])
         return ~np.isin(np.arange(slowness.size), suspects[np.abs(miss) > limit])
 
     def settled(self, prior: FieldPrior, smoothing: Smoothing, *, robust: bool) -> tuple[Smoothing, FieldFit]:
@@ -124,18 +128,21 @@ class _Problem:
 
     def likeliest(self, first: Smoothing) -> Smoothing:
         """With the law of scatter that best predicts single paths, then the length that best predicts stations."""
-        kept = np.flatnonzero(first.kept)
-        judged, groups = kept[spread_evenly(kept.size, MOST_PATHS_JUDGED)], station_groups(self.paths, first.kept)
+        chosen = np.flatnonzero(first.kept)[spread_evenly(np.count_nonzero(first.kept), TRIAL_PATHS)]
+        thinned = np.isin(np.arange(first.kept.size), chosen)
+        judged = chosen[spread_evenly(chosen.size, MOST_PATHS_JUDGED)]
+        groups = station_groups(self.paths, thinned)
 
         def tried(trial: Smoothing) -> tuple[Smoothing, FieldFit]:
             prior = self.prior(trial)
             trial = self.validated(prior, trial)
             return trial, self.fit(prior, trial)
 
-        laws = (tried(replace(first, length_power=power)) for power in LENGTH_POWERS)
+        laws = (tried(replace(first, length_power=power, kept=thinned)) for power in LENGTH_POWERS)
         best = min(laws, key=lambda trial: scaled_surprise(*trial[1].misses(judged)))[0]
         lengths = (tried(replace(best, correlation_length=share * self.lengths.max())) for share in CORRELATION_SHARES)
-        return min(lengths, key=lambda trial: scaled_surprise(*trial[1].group_misses(groups)))[0]
+        best = min(lengths, key=lambda trial: scaled_surprise(*trial[1].group_misses(groups)))[0]
+        return replace(best, kept=first.kept)
 
 
 def fitted_field(paths: Paths, grid: Grid) -> tuple[Smoothing, FieldFit]:

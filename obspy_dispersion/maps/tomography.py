@@ -17,6 +17,7 @@ from obspy_dispersion.maps.paths import Paths, paths_at
 from obspy_dispersion.maps.smoothing import fitted_field, station_groups
 from obspy_dispersion.numerics.grids import spread_evenly
 from obspy_dispersion.numerics.rays import Grid
+from obspy_dispersion.numerics.robust import small_sample
 from obspy_dispersion.numerics.slowness_field import MOST_PATHS_JUDGED, FieldFit
 from obspy_dispersion.results.curve import DispersionCurve
 from obspy_dispersion.results.curveset import CurveSet
@@ -24,6 +25,7 @@ from obspy_dispersion.results.velocity_map import VelocityMap
 
 NODES_PER_PATH = 10  # so that the paths limit the resolution, and not the grid (by judgement)
 NODE_COUNTS = (150, 2000)  # the fewest and the most; time grows with the cube of the count
+FEW_STATIONS = 10  # with fewer, trials on random ground found the 95% interval to hold at under 80% of nodes at times
 GAUSSIAN_WIDTH = float(np.sqrt(8 * np.log(2)))  # the full width at half height, in standard deviations
 
 
@@ -79,7 +81,9 @@ def velocity_map(curves: Iterable[DispersionCurve], frequency: float) -> Velocit
     judged = kept[spread_evenly(kept.size, MOST_PATHS_JUDGED)]
     # Where held-out stations are missed by more than the field expects, its errors are too small by as much.
     miss, expected = fit.group_misses(station_groups(paths, smoothing.kept))
-    inflation = np.sqrt(max(np.mean(miss**2 / expected), 1))
+    stations = len(np.unique(paths.ends[kept].reshape(-1, 2), axis=0))
+    inflation = np.sqrt(max(np.mean(miss**2 / expected), 1)) * small_sample(stations - 3)
+    few = f"With only {stations} stations the smoothing is ill determined, and sigma may be too small."
     typical = np.median(paths.slowness)
     return VelocityMap(
         frequency=frequency,
@@ -104,7 +108,7 @@ def velocity_map(curves: Iterable[DispersionCurve], frequency: float) -> Velocit
             "length_power": smoothing.length_power,
             "version": VERSION,
         },
-        notes=paths.notes,
+        notes=(*paths.notes, few) if stations < FEW_STATIONS else paths.notes,
     )
 
 

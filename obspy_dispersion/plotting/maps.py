@@ -7,6 +7,7 @@ from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.io.files import PathName
@@ -27,20 +28,34 @@ def plot_map(velocity_map: VelocityMap, target: Axes | PathName | None) -> Axes:
     if isinstance(target, Axes):
         sheet.draw_velocity(target)
         return target
-    if sheet.tallness < 0.55:
-        layout, size = "vvv;vvv;vvv;psr", (10, 2.4 + 10.5 * sheet.tallness)
-    else:
-        layout, size = "vvvp;vvvs;vvvr", (3.0 + 7.4 / max(sheet.tallness, 1), 0.9 + 6.2 * min(sheet.tallness, 1))
+    size, boxes = _layout(sheet.tallness)
     figure = new_figure(size, on_screen=target is None)
-    axes = figure.subplot_mosaic(layout)
-    sheet.draw_velocity(axes["v"])
-    sheet.draw_paths(axes["p"])
-    sheet.draw_beside(axes["s"], 100 * velocity_map.sigma / velocity_map.velocity, "Standard error (%)")
+    figure.set_layout_engine("none")
+    main, paths, error, resolution = (figure.add_axes(tuple(box / np.tile(size, 2))) for box in boxes)
+    sheet.draw_velocity(main)
+    sheet.draw_paths(paths)
+    sheet.draw_beside(error, 100 * velocity_map.sigma / velocity_map.velocity, "Standard error (%)")
     scale, unit = length_unit(sheet.width)
-    sheet.draw_beside(axes["r"], velocity_map.resolution / scale, f"Resolution ({unit})")
+    sheet.draw_beside(resolution, velocity_map.resolution / scale, f"Resolution ({unit})")
     if target is not None:
         save_figure(figure, target, PRINT_DPI)
-    return axes["v"]
+    return main
+
+
+def _layout(tallness: float) -> tuple[tuple[float, float], Array]:
+    """The figure's size, and each panel's left, bottom, width and height, in inches.
+
+    Matplotlib's own layouts cut off labels beside axes of fixed shape.
+    """
+    if tallness < 0.55:  # the small panels go under the map
+        height, small = max(8.7 * tallness, 1.2), max(2.4 * tallness, 0.6)
+        row = [(1 + 3.15 * place, 0.2, 2.4, small) for place in range(3)]
+        return (10.9, height + small + 1.6), np.array([(1, small + 1.15, 8.7, height), *row])
+    height = min(6.5 * tallness, 6.5)
+    width, small = max(height / tallness, 2), (height - 0.7) / 3
+    small_width = max(small / tallness, 0.8)
+    column = [(width + 2.4, 0.65 + (small + 0.35) * place, small_width, small) for place in (2, 1, 0)]
+    return (width + small_width + 3.35, height + 1.1), np.array([(1, 0.65, width, height), *column])
 
 
 class _Sheet:
@@ -105,7 +120,9 @@ class _Sheet:
         norm = BoundaryNorm(levels, colormaps[colours].N, extend="both")
         pixels = between_nodes(self.map, values, self.pixels)
         image = ax.imshow(pixels, colours, norm, origin="lower", extent=self.extent, interpolation="nearest")
-        bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), ticks=levels[:: 1 + levels.size // 9])
+        bar = ax.figure.colorbar(
+            image, cax=_beside(ax, 0.16 if steps > 8 else 0.08), ticks=levels[:: 1 + levels.size // 9]
+        )
         bar.minorticks_off()
         bar.set_label(label, fontsize=10 if steps > 8 else 8)
         bar.ax.tick_params(labelsize=9 if steps > 8 else 8)
@@ -140,6 +157,12 @@ class _Sheet:
         ends = 0.04 + np.array([0, length / self.metres_per_x / np.ptp(ax.get_xlim())])
         ax.plot(ends, [0.04, 0.04], "k", linewidth=2, solid_capstyle="butt", transform=ax.transAxes)
         ax.text(ends.mean(), 0.05, f"{length / scale:g} {unit}", ha="center", va="bottom", transform=ax.transAxes)
+
+
+def _beside(ax: Axes, inches: float) -> Axes:
+    """Axes for a colour bar, as tall as the map turns out to be."""
+    from_corner = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, ax.transAxes)
+    return ax.inset_axes((0.7 * inches, 0, inches, 1), transform=blended_transform_factory(from_corner, ax.transAxes))
 
 
 def _degrees(value: float, hemispheres: str) -> str:

@@ -38,9 +38,7 @@ def checkerboards():
                 truth = 1 / ground(*node_positions(result, origin))
                 rows.append([share_held(result, values) for values in (smoothed(result, ground, origin), truth)])
             held = np.min(rows, axis=0)
-            print(
-                f"{name}, {squares} squares across: at worst {held[0]:.0%} hold the smoothed truth, {held[1]:.0%} the truth"
-            )
+            print(f"{name}, {squares} squares: at worst {held[0]:.0%} hold smoothed, {held[1]:.0%} sharp truth")
 
 
 def beside_seislib(name, curves, frequency, python):
@@ -71,7 +69,7 @@ def beside_seislib(name, curves, frequency, python):
 
 
 if __name__ == "__main__":
-    continent = survey(checkerboard(3300, 2e5), 2e6, 317, noise=0.01, origin=(0, 20))
+    continent = survey(checkerboard(3300, 2e5), 2.1e6, 317, noise=0.01, origin=(0, 20))
     result, elapsed = timed(continent, 1)
     print(
         f"{len(continent)} paths, {result.velocity.size} nodes: {elapsed:.1f} s, {peak_megabytes():.0f} MB", flush=True

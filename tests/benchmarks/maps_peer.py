@@ -12,6 +12,7 @@ from seislib.tomography import SeismicTomography
 
 task = json.load(sys.stdin)
 table, held = np.array(task["table"]), np.array(task["held"])
+table[:, :4] += [1e-4, 2e-4, 3e-4, 5e-4]  # SeisLib loses part of a ray that runs along the edges of its cells
 latitude, longitude = table[:, [0, 2]], table[:, [1, 3]]
 
 started = time.process_time()

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import obspy_dispersion as od
+from obspy_dispersion.maps import smoothing
 from obspy_dispersion.results.sensor import Sensor
 
 GROUND = checkerboard(300, 500)
@@ -41,9 +42,12 @@ def test_checkerboards_in_a_field_and_across_the_date_line(velocity, width, orig
         assert result.at(0.5, -179.5) == result.at(0.5, 180.5) > 0
 
 
-def test_errors_that_a_stations_paths_share_do_not_become_ground():
-    result = od.velocity_map(survey(checkerboard(300, 1, 0), 1000, 20, delays=0.003, seed=1), 1)
-    assert np.sqrt(np.nanmean((result.velocity / 300 - 1) ** 2)) < 0.006
+def test_errors_that_a_stations_paths_share_do_not_become_ground(monkeypatch):
+    curves = survey(checkerboard(300, 1, 0), 1000, 16, delays=0.003, seed=1)
+    by_stations = od.velocity_map(curves, 1)
+    monkeypatch.setattr(smoothing, "station_groups", lambda paths, kept: list(np.flatnonzero(kept)[:, None]))
+    by_paths = od.velocity_map(curves, 1)
+    assert np.nanstd(by_stations.velocity) < 0.75 * np.nanstd(by_paths.velocity)
 
 
 def test_outliers_are_named_and_leave_no_mark(curves, result):
