@@ -47,8 +47,8 @@ def paths_at(curves: Sequence[DispersionCurve], frequency: float) -> Paths:
         repeats[tuple(sorted(_place(sensor, local) for sensor in pairs[number][1]))].append(index)
     if len(repeats) < FEWEST_PATHS:
         raise UnsuitableError(_too_few([curve for curve, _ in pairs], frequency, len(repeats)))
-    ends = np.array(list(repeats), float)
-    if not np.isfinite(ends).all() or (not local and np.abs(ends[..., 1]).max() > 90):
+    places = np.array(list(repeats), float)
+    if not np.isfinite(places).all() or (not local and np.abs(places[..., 1]).max() > 90):
         raise DispersionError("a station's position is not a number, or its latitude is beyond 90°. Check the columns")
     slowness, variance = 1 / velocity, _known_variance(sigma / velocity**2)
     merged = np.array([_merged(slowness[members], variance[members]) for members in repeats.values()])
@@ -58,7 +58,7 @@ def paths_at(curves: Sequence[DispersionCurve], frequency: float) -> Paths:
         notes.append(f"{unused} of the {len(curves)} curves are not of a pair, or not valid at this frequency.")
     if repeated := sum(len(members) > 1 for members in repeats.values()):
         notes.append(f"{repeated} paths were measured more than once, and each counts once, by its median.")
-    return Paths(names, ends, not local, merged[:, 0], merged[:, 1], str(wave), str(kind), int(mode), tuple(notes))
+    return Paths(names, places, not local, merged[:, 0], merged[:, 1], str(wave), str(kind), int(mode), tuple(notes))
 
 
 def _ends(curve: DispersionCurve) -> tuple[Sensor, ...]:

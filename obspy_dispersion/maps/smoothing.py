@@ -128,7 +128,8 @@ class _Problem:
 
     def likeliest(self, first: Smoothing) -> Smoothing:
         """With the law of scatter that best predicts single paths, then the length that best predicts stations."""
-        chosen = np.flatnonzero(first.kept)[spread_evenly(np.count_nonzero(first.kept), TRIAL_PATHS)]
+        kept = np.flatnonzero(first.kept)
+        chosen = kept[spread_evenly(kept.size, TRIAL_PATHS)]
         thinned = np.isin(np.arange(first.kept.size), chosen)
         judged = chosen[spread_evenly(chosen.size, MOST_PATHS_JUDGED)]
         groups = station_groups(self.paths, thinned)

@@ -1,5 +1,6 @@
 """A map of velocity, with its paths, its error and its resolution."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -71,14 +72,15 @@ class _Sheet:
         self.tallness = float(np.ptp(y) * self.aspect / np.ptp(x))
         shares = (np.arange(MAP_PIXELS) + 0.5) / MAP_PIXELS
         self.pixels = np.stack(np.meshgrid(x[0] + shares * np.ptp(x), y[0] + shares * np.ptp(y)), axis=-1)
-        self.stations = np.unique(np.concatenate([velocity_map.paths, velocity_map.left_out]).reshape(-1, 2), axis=0)
+        ends = np.concatenate([velocity_map.paths, velocity_map.left_out]).reshape(-1, 2)
+        self.east, self.north = np.unique(ends, axis=0).T  # of the stations
 
     def draw_velocity(self, ax: Axes) -> None:
         result = self.map
         scale, unit = (1000, "km/s") if np.nanmedian(result.velocity) > 1000 else (1, "m/s")
         self._image(ax, result.velocity / scale, "RdBu", 20, f"{result.kind.capitalize()} velocity ({unit})")
-        size = np.clip(2500 / len(self.stations), 6, 36)
-        ax.scatter(*self.stations.T, size, "k", marker="^", edgecolors="w", linewidths=0.4, zorder=3, clip_on=False)
+        size = np.clip(2500 / self.east.size, 6, 36)
+        ax.scatter(self.east, self.north, size, "k", marker="^", edgecolors="w", linewidths=0.4, zorder=3)
         when = f"{result.period:.3g} s" if result.period >= 1 else f"{result.frequency:.3g} Hz"
         overtone = f", mode {result.mode}" if result.mode else ""
         ax.set_title(f"{result.wave.capitalize()} {result.kind} velocity at {when}{overtone}", loc="left")
@@ -105,7 +107,7 @@ class _Sheet:
         self._finish_beside(ax, title)
 
     def _finish_beside(self, ax: Axes, title: str) -> None:
-        ax.scatter(*self.stations.T, np.clip(200 / len(self.stations), 0.7, 5), "k", linewidths=0, zorder=3)
+        ax.scatter(self.east, self.north, np.clip(200 / self.east.size, 0.7, 5), "k", linewidths=0, zorder=3)
         ax.set_title(title, loc="left", fontsize=9)
         self._frame(ax, ticks=6)
         ax.tick_params(labelbottom=False, labelleft=False, length=2)
@@ -146,7 +148,7 @@ class _Sheet:
         for axis, hemispheres, count in zip((ax.xaxis, ax.yaxis), ("EW", "NS"), counts, strict=True):
             axis.set_major_locator(ticker.MaxNLocator(max(round(count), 2), steps=[1, 2, 5, 10]))
             if self.map.geographic:
-                axis.set_major_formatter(lambda value, _, letters=hemispheres: _degrees(value, letters))
+                axis.set_major_formatter(partial(_degrees, hemispheres))
             else:
                 axis.set_major_formatter(lambda value, _: f"{round(value / scale, 6) + 0:.10g}")
 
@@ -161,10 +163,10 @@ class _Sheet:
 
 def _beside(ax: Axes, inches: float) -> Axes:
     """Axes for a colour bar, as tall as the map turns out to be."""
-    from_corner = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, ax.transAxes)
+    from_corner = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, ax.transAxes)  # type: ignore[arg-type]
     return ax.inset_axes((0.7 * inches, 0, inches, 1), transform=blended_transform_factory(from_corner, ax.transAxes))
 
 
-def _degrees(value: float, hemispheres: str) -> str:
+def _degrees(hemispheres: str, value: float, _position: int) -> str:
     angle = round(float(wrap_degrees(value)), 7)
     return f"{abs(angle):.10g}°{'' if abs(angle) in (0, 180) else hemispheres[angle < 0]}"
