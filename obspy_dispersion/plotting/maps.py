@@ -20,7 +20,7 @@ from obspy_dispersion.results.velocity_map import VelocityMap, between_nodes, gr
 
 MAP_PIXELS = 500  # across; finer than the eye resolves in a column of print (by judgement)
 MOST_RAYS_DRAWN = 600  # more hide one another, and their count at each node is shown (by judgement)
-MAP_MARGIN = 0.015  # of the longer side, so that no station sits on the frame (by judgement)
+FRAME_MARGIN = 0.015  # of the longer side, so that no station sits on the frame (by judgement)
 PRINT_DPI = 300  # what journals ask of an image
 
 
@@ -137,7 +137,7 @@ class _Sheet:
 
     def _frame(self, ax: Axes, ticks: int) -> None:
         west, east, south, north = self.extent
-        margin = MAP_MARGIN * max(east - west, (north - south) * self.aspect)
+        margin = FRAME_MARGIN * max(east - west, (north - south) * self.aspect)
         limits = {
             "xlim": (west - margin, east + margin),
             "ylim": (south - margin / self.aspect, north + margin / self.aspect),
