@@ -78,7 +78,7 @@ def local_curve(
     if np.isnan(velocity).all():
         place = f"latitude {north:g}, longitude {east:g}" if first.geographic else f"x {east:g} m, y {north:g} m"
         raise UnsuitableError(f"no path constrains any of the maps at {place}. Choose a place among the stations")
-    widths = f"{np.nanmin(resolution):.0f} to {np.nanmax(resolution):.0f} m"
+    widest = float(f"{np.nanmax(resolution):.2g}")
     return DispersionCurve(
         frequency,
         velocity,
@@ -89,5 +89,5 @@ def local_curve(
         method="map",
         stations=(Sensor("place", north, east) if first.geographic else Sensor("place", x=east, y=north),),
         settings={"method": "map", "version": VERSION},
-        notes=(f"The maps average the ground here over {widths}.",),
+        notes=(f"The maps average the ground here over up to {widest:.10g} m.",),
     )
