@@ -4,6 +4,7 @@ This is least squares with a prior (Tarantola and Valette 1982), solved for the 
 linearly with the number of paths. What each path would be predicted to be without itself follows from its leverage.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -65,6 +66,10 @@ class FieldFit:
     equations: _Equations
     covariance: Array  # (node, node)
 
+    @property
+    def rays(self) -> sparse.csr_array:
+        return self.equations.prior.rays
+
     @cached_property
     def nodes(self) -> Array:
         """The slowness at each node."""
@@ -97,7 +102,7 @@ class FieldFit:
     def without_each(self, paths: Array) -> tuple[Array, Array]:
         """`held_out` and `held_out_variance` of these paths only."""
         equations = self.equations
-        rays = equations.prior.rays[paths]
+        rays = self.rays[paths]
         step = max(PRODUCT_SIZE // len(self.covariance), 1)
         blocks = (rays[start : start + step] for start in range(0, paths.size, step))
         variance = np.concatenate([np.ravel(block.multiply(block @ self.covariance).sum(axis=1)) for block in blocks])
@@ -107,25 +112,61 @@ class FieldFit:
         predicted = measured - (measured - rays @ self.nodes) / freedom
         return predicted, np.where(np.isnan(freedom), np.inf, variance / freedom)
 
+    def misses(self, paths: Array) -> tuple[Array, Array]:
+        """By how much the others miss each of these paths, which took part; and the variance expected of that."""
+        predicted, variance = self.without_each(paths)
+        equations = self.equations
+        return equations.level + equations.anomaly[paths] - predicted, variance + 1 / equations.weight[paths]
 
-def cross_validate(prior: FieldPrior, slowness: Array, variance: Array | float, rounds: int = 2) -> tuple[float, float]:
+    def group_misses(self, groups: Sequence[Array]) -> tuple[Array, Array]:
+        """The same, with each group of paths held out together."""
+        equations = self.equations
+        misfit = equations.level + equations.anomaly - self.rays @ self.nodes
+        residuals, variances = [], []
+        for paths in groups:
+            rays = self.rays[paths]
+            root = np.sqrt(equations.weight[paths])
+            leverage = (rays @ (rays @ self.covariance).T) * np.outer(root, root)
+            gain = np.linalg.inv((1 + 1e-9) * np.eye(paths.size) - leverage)
+            residuals.append(gain @ (root * misfit[paths]) / root)
+            variances.append(np.abs(np.diag(gain)) / root**2)
+        return np.concatenate(residuals), np.concatenate(variances)
+
+
+def cross_validate(
+    prior: FieldPrior,
+    slowness: Array,
+    variance: Array | float,
+    rounds: int = 2,
+    shape: Array | float = 1.0,
+    start: tuple[float, float] | None = None,
+    groups: Sequence[Array] = (),
+) -> tuple[float, float]:
     """The `spread` and the `scatter` under which the paths are likeliest, each as the others predict it.
 
     `scatter` is what the paths err by beyond their own `variance`, which may be zero: fit with
-    ``variance + scatter**2``. Both are positive, and NaN with under three paths. Outliers inflate them.
+    ``variance + (scatter * shape)**2``. Both are positive, and NaN with under three paths. Outliers inflate them.
+    An earlier answer as `start` narrows the search. If there are `groups` of paths that may share errors, the spread
+    is the one that best predicts each from the paths outside it.
     """
     variance = np.broadcast_to(variance, slowness.shape)
+    shape = np.broadcast_to(shape, slowness.shape)
     used = np.flatnonzero(np.isfinite(slowness) & np.isfinite(variance))
     if used.size < 3:
         return np.nan, np.nan
     judged = used[spread_evenly(used.size, MOST_PATHS_JUDGED)]
     size = max(float(np.std(slowness[used])), 1e-6 * float(np.mean(np.abs(slowness[used]))))
-    spread, scatter = size, size / 3
+    spread, scatter = start or (size, size / 3)
     for _ in range(rounds):
-        equations = _Equations(prior, slowness, variance + scatter**2)
-        spread, residual, uncertainty = _likeliest_spread(equations, judged, size)
-        scatter = _likeliest_scatter(residual, uncertainty + variance[judged], size)
-    return spread, scatter
+        equations = _Equations(prior, slowness, variance + (scatter * shape) ** 2)
+        bounds = np.clip([spread / 4, spread * 4] if start else [0, np.inf], size / 30, size * 100)
+        spread, fit = _likeliest_spread(equations, judged, groups, bounds)
+        residual, expected = fit.misses(judged)
+        scale = _variance_scale(residual, expected)
+        spread *= np.sqrt(scale)
+        uncertainty = scale * (expected - 1 / equations.weight[judged])
+        scatter = _likeliest_scatter(residual, uncertainty + variance[judged], shape[judged], size)
+    return float(np.clip(spread, size / 30, size * 100)), scatter
 
 
 def surprise(residual: Array, variance: Array) -> float:
@@ -133,30 +174,37 @@ def surprise(residual: Array, variance: Array) -> float:
     return float(np.mean(np.log(variance) + residual**2 / variance))
 
 
-def _likeliest_spread(equations: _Equations, judged: Array, size: float) -> tuple[float, Array, Array]:
-    """The spread, and the held-out residuals and variances that it gives.
+def scaled_surprise(residual: Array, variance: Array) -> float:
+    """The same, with the variances' common scale left free."""
+    return surprise(residual, _variance_scale(residual, variance) * variance)
 
-    The fit depends only on the ratio of the spread to the paths' errors, so their common scale is left free.
-    """
-    trials = []
+
+def _variance_scale(residual: Array, variance: Array) -> float:
+    return max(float(np.mean(residual**2 / variance)), 1e-6)
+
+
+def _likeliest_spread(
+    equations: _Equations, judged: Array, groups: Sequence[Array], bounds: Array
+) -> tuple[float, FieldFit]:
+    """The fit depends only on the ratio of the spread to the paths' errors, so their common scale is left free."""
+    best: list[tuple[float, float, FieldFit]] = []
 
     def trial(log_spread: float) -> float:
-        predicted, uncertainty = equations.solve(np.exp(log_spread)).without_each(judged)
-        residual = equations.level + equations.anomaly[judged] - predicted
-        total = uncertainty + 1 / equations.weight[judged]
-        scale = max(np.mean(residual**2 / total), 1e-6)
-        score = surprise(residual, scale * total) if np.isfinite(scale) else 1e9
-        trials.append((score, float(np.exp(log_spread) * np.sqrt(scale)), residual, scale * uncertainty))
+        fit = equations.solve(np.exp(log_spread))
+        misses = fit.group_misses(groups) if groups else fit.misses(judged)
+        score = float(np.nan_to_num(scaled_surprise(*misses), nan=1e9))
+        if not best or score < best[0][0]:
+            best[:] = [(score, float(np.exp(log_spread)), fit)]
         return score
 
-    optimize.minimize_scalar(trial, bounds=np.log([size / 30, size * 100]), method="bounded", options={"xatol": 0.2})
-    return min(trials, key=lambda entry: entry[0])[1:]
+    optimize.minimize_scalar(trial, bounds=np.log(bounds), method="bounded", options={"xatol": 0.3})
+    return best[0][1:]
 
 
-def _likeliest_scatter(residual: Array, explained: Array, size: float) -> float:
+def _likeliest_scatter(residual: Array, explained: Array, shape: Array, size: float) -> float:
     # The least is a hundredth of the paths' own range: no grid and no ray theory is better than that (by judgement).
     candidates = size * np.geomspace(0.01, 2, 100)
-    return float(min(candidates, key=lambda scatter: surprise(residual, explained + scatter**2)))
+    return float(min(candidates, key=lambda scatter: surprise(residual, explained + (scatter * shape) ** 2)))
 
 
 def _inverse(matrix: Array) -> Array:

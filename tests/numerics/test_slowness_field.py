@@ -68,6 +68,15 @@ def test_held_out_paths_are_those_of_ordinary_kriging():
     assert fit.resolution.sum(axis=1) == pytest.approx(1)
 
 
+def test_a_group_held_out_is_predicted_as_if_it_had_not_been_measured():
+    prior, _, slowness = field(8)
+    group = np.arange(7)
+    without = prior.fit(np.where(np.arange(slowness.size) < 7, np.nan, slowness), 1e-10, 1e-4)
+    miss, variance = prior.fit(slowness, 1e-10, 1e-4).group_misses([group])
+    assert miss == pytest.approx((slowness - without.held_out)[group], rel=1e-4)
+    assert variance == pytest.approx(without.held_out_variance[group] + 1e-10, rel=1e-4, abs=0)
+
+
 @pytest.mark.parametrize("count", [0, 1])
 def test_a_path_without_others_is_not_predicted(count):
     prior, _, slowness = field(5)
