@@ -50,6 +50,7 @@ LARGEST_FIT_PHASE_ERROR = 0.5  # radians; past this a cycle could slip (by judge
 LEAST_FIT_MATCH = 0.6  # the correlation of the fit with the spectrum nearby (by judgement)
 LARGEST_EXCESS_STEEPNESS = 0.1  # in c/U, beyond the range that the ground can have (by judgement)
 LARGEST_PHASE_DRIFT = np.pi / 2  # a quarter cycle, past which the branch is in doubt (by judgement)
+LARGEST_SLIP_DOUBT = 0.1  # the probability that a point is not on the cycle of the rest (by judgement)
 ERROR_PER_RISE = 2  # while a biased curve rises, the true one goes on falling about as much (by judgement)
 PAIR_ERROR_FLOOR = 3e-4  # relative; the least error of any point (by judgement)
 LARGEST_PAIR_ERROR = 0.08  # relative; a point with more is flagged (by judgement)
@@ -225,6 +226,7 @@ def _finished_points(pair: Pair, fit: Fit, branches: Branches) -> Points:
         Rule("the phase stalls or leaps", Flag.JUMP, excess > LARGEST_EXCESS_STEEPNESS),
         Rule("another arrival hides the wave", Flag.JUMP, pair.slipped),
         Rule("no branch is clearly the best", Flag.AMBIGUOUS, not branches.decided),
+        Rule("a cycle may have slipped on the way here", Flag.AMBIGUOUS, pair.slip_doubt > LARGEST_SLIP_DOUBT),
         Rule("stalls and leaps have added up to a quarter cycle", Flag.AMBIGUOUS, drifted),
         Rule("a rise in velocity has reached a quarter cycle", Flag.AMBIGUOUS, risen),
         Rule("outside vmin and vmax", Flag.OUT_OF_RANGE, pair.settings.out_of_range(velocity)),

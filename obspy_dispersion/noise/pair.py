@@ -10,6 +10,7 @@ from scipy import fft
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ingest.correlation import Correlation
 from obspy_dispersion.noise.crossings import Crossings, find_crossings
+from obspy_dispersion.noise.cycles import CLEAR_PHASE_ERROR, CycleCount
 from obspy_dispersion.noise.formula import Formula, aki_horizontal, aki_vertical
 from obspy_dispersion.noise.inputs import StackHistory
 from obspy_dispersion.noise.settings import AkiSettings
@@ -19,7 +20,7 @@ from obspy_dispersion.picking.branches import (
     GUIDE_SPREAD,
     Branches,
     Candidates,
-    candidate_branches,
+    bounded_cost,
     mend_slips,
     straight_line,
 )
@@ -66,6 +67,7 @@ class Pair:
     phase_error: Array
     arrival: Array  # s
     slipped: Array  # another arrival hides the wave here, and the phase was interpolated
+    count: CycleCount | None  # None if it has no band
     fit: Fit | None = None
     on_line: bool = False  # its network is a line, so no pair in another direction checks it
 
@@ -93,6 +95,12 @@ class Pair:
     def inherited_flags(self) -> Array:
         """The pair's own flags, with those that its stack earned."""
         return self.flags if self.stack is None else self.flags | self.stack.flags_at(self.frequency)
+
+    @property
+    def slip_doubt(self) -> Array:
+        """The probability that the phase is on a wrong cycle, though its branch is right."""
+        assert self.count is not None
+        return self.count.doubt(self.phase)
 
     def omega_r(self, frequency: Array) -> Array:
         """ωr: over a velocity it is the phase, and over a phase the velocity."""
@@ -132,7 +140,7 @@ class Pair:
         return np.maximum(measured, LEAST_FITTED_PHASE / 2)
 
     def branches(self, reference: Array | None = None, spread: Array | float = GUIDE_SPREAD) -> Branches:
-        """Ranked by the group delay, and by the user's guide or else a `reference` velocity of relative `spread`."""
+        """Ranked by their own probability, and by the user's guide or else a `reference` velocity of relative `spread`."""
         guide = self.settings.guide_at(self.frequency)
         if guide is not None:
             reference = guide
@@ -141,8 +149,15 @@ class Pair:
         return candidates.ranked(reference, spread)
 
     def _candidates(self, phase: Array) -> Candidates:
-        limits = self.settings.vmin, self.settings.vmax
-        return candidate_branches(self.frequency, phase, self.phase_error, self.distance, self._far_field, limits)
+        """The branches, as cycles from `phase`."""
+        assert self.count is not None
+        valid = self._far_field
+        # Branches lie furthest apart at the longest periods, so those count most, if they are well measured.
+        weight = 1 / (self.frequency[valid] * (1 + (self.phase_error[valid] / CLEAR_PHASE_ERROR) ** 2))
+        cycles = self.count.cycles - self.count.added(phase)[self.count.anchor]
+        omega_r = self.omega_r(self.frequency)
+        own = Candidates(self.frequency, omega_r, phase, valid, weight / weight.sum(), cycles, self.count.cost)
+        return own._replace(cost=bounded_cost(own, self.phase_error, (self.settings.vmin, self.settings.vmax)))
 
     def fitted(self, cycles: float) -> Self:
         """With the waveform fit on the branch `cycles` from the present phase; or none, if too few points are left."""
@@ -188,7 +203,11 @@ class Pair:
         far = self._far_field & (phase > LEAST_FITTED_PHASE)
         if far.sum() < LEAST_BAND_POINTS:
             return phase, slipped
-        phase[far], slipped[far] = mend_slips(self.frequency[far], phase[far], self.distance)
+        assert self.count is not None
+        mended, slipped[far] = mend_slips(self.frequency[far], phase[far], self.distance)
+        # The branch is that of the anchor, so the mending must leave it there.
+        moved = np.interp(self.frequency[self.count.anchor], self.frequency[far], mended - phase[far])
+        phase[far] = np.maximum(mended - 2 * np.pi * np.rint(moved / 2 / np.pi), LEAST_FITTED_PHASE / 2)
         # Below the far field the phase is continued as a power of frequency. The power is c/U.
         lowest = np.flatnonzero(far)[:LEAST_BAND_POINTS]
         slope = straight_line(np.log(self.frequency[lowest]), np.log(np.maximum(phase[lowest], 0.1)))[1]

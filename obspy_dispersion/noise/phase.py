@@ -10,6 +10,7 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.ingest.correlation import Correlation
 from obspy_dispersion.ingest.path import Path
+from obspy_dispersion.noise.cycles import count_cycles
 from obspy_dispersion.noise.inputs import PairInput
 from obspy_dispersion.noise.pair import LEAST_BAND_POINTS, Pair
 from obspy_dispersion.noise.settings import AkiSettings
@@ -51,6 +52,10 @@ def measure_phase(source: PairInput) -> Pair:
     cycles = records.frequency * train.arrival[0]
     noise_error = ratio(train.noise[0], np.sqrt(2) * amplitude, 1)
     far_field_error = FAR_FIELD_PHASE_ERROR / np.maximum(cycles, 0.3)
+    error = np.hypot(noise_error, far_field_error)
+    count = None
+    if np.any(band := flags == 0):
+        count = count_cycles(records.frequency, phase, error, train.arrival[0], band, distance[0], correlation.wave)
     return Pair(
         correlation=correlation,
         peak=float(np.abs(correlation.data).max()),
@@ -59,9 +64,10 @@ def measure_phase(source: PairInput) -> Pair:
         provenance=_provenance(records, source),
         flags=flags,
         phase=phase,
-        phase_error=np.hypot(noise_error, far_field_error),
+        phase_error=error,
         arrival=train.arrival[0],
         slipped=np.zeros(flags.size, bool),
+        count=count,
     )
 
 

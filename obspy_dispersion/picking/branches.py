@@ -22,6 +22,7 @@ GUIDE_SPREAD = 0.05  # the relative error assumed of a guide (by judgement)
 DECISIVE_COST_MARGIN = 3.0  # between the best two branches; odds of exp(3), or 20 to 1
 IMPLAUSIBLE_COST = 4.5  # that of a miss by three spreads, 3²/2
 OUT_OF_RANGE_COST = 30  # of a branch that lies wholly outside the velocities allowed (by judgement)
+WRONG_LIMITS_COST = 12.0  # of the user's vmin or vmax being wrong (by judgement)
 # Radians of unexpected phase between neighbouring points, past which a cycle may have slipped: about half of π
 # (by judgement).
 LARGEST_PHASE_JUMP = 1.5
@@ -116,7 +117,7 @@ class Candidates(NamedTuple):
     valid: Array
     weight: Array  # of each valid point; they sum to 1
     cycles: Array  # n
-    cost: Array  # of each n, from the group delay and the velocities allowed
+    cost: Array  # of each n: minus the logarithm of its likelihood, from its own phase and the velocities allowed
 
     def ranked(self, guide: Array | None = None, guide_spread: Array | float = GUIDE_SPREAD) -> Branches:
         """The best few, by their own cost or by a `guide` velocity that has a relative spread."""
@@ -155,12 +156,21 @@ def candidate_branches(
     # Branches lie furthest apart at the longest periods, so those count most, if they are well measured.
     weight = 1 / (frequency[valid] * (1 + (group_error / 0.1) ** 2))
     weight /= weight.sum()
-    slowest = limits[0] or SLOWEST
     fastest = limits[1] or (FASTEST_IN_ROCK if np.median(group) > CRUSTAL else FASTEST)
-    margin = 1 + 2 * error[valid] / np.maximum(total, 1)
-    outside = (trial * margin < slowest) | (trial / margin > fastest)
+    outside = _outside(trial, total, error[valid], limits[0] or SLOWEST, fastest)
     point_cost = np.minimum(ratio_cost(trial, group, group_error), 50) + OUT_OF_RANGE_COST * outside
     return Candidates(frequency, omega_r, phase, valid, weight, cycles, np.sum(point_cost * weight, axis=1))
+
+
+def bounded_cost(candidates: Candidates, error: Array, limits: tuple[float | None, float | None]) -> Array:
+    """Costs that are minus the logarithms of probabilities, once the velocity is known to lie within `limits`."""
+    valid = candidates.valid
+    total = candidates.phase[valid] + 2 * np.pi * candidates.cycles[:, None]
+    trial = _trial_velocity(candidates.omega_r[valid], total)
+    outside = _outside(trial, total, error[valid], limits[0] or SLOWEST, limits[1] or FASTEST)
+    penalty = OUT_OF_RANGE_COST * outside @ candidates.weight
+    # If every likely branch is outside, the limits may be what is wrong, and the probabilities no longer sum to 1.
+    return candidates.cost + penalty + np.logaddexp.reduce(-candidates.cost - np.minimum(penalty, WRONG_LIMITS_COST))
 
 
 def rank_branches(
@@ -174,6 +184,12 @@ def rank_branches(
 ) -> Branches:
     """The best of `candidate_branches`, for a path that is ranked only once."""
     return candidate_branches(frequency, phase, error, distance, valid, limits).ranked(guide)
+
+
+def _outside(velocity: Array, phase: Array, error: Array, slowest: float, fastest: float) -> Array:
+    """Where the velocity passes a limit by more than twice the `error` of its `phase` allows."""
+    margin = 1 + 2 * error / np.maximum(phase, 1)
+    return (velocity * margin < slowest) | (velocity / margin > fastest)
 
 
 def _trial_velocity(omega_r: Array, phase: Array) -> Array:

@@ -1,0 +1,115 @@
+"""The probability of each count of whole cycles in a pair's measured phase, at each frequency.
+
+Each rival is a branch, with at most one cycle slipped somewhere along it. It is weighed by how likely layered ground is
+to give its curve, and by how easily the phase could slip there. So a weak end of the band cannot decide the branch for
+the rest, and a gap does not pass the branch on unless the curve is clearly whole across it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.picking.branches import MOST_CYCLES
+from obspy_dispersion.picking.ground_prior import ground_prior
+
+# ln of the chance of a slip in one step of frequency: a constant, then the factors of ln of the phase's error, of its
+# bend and of its miss of the envelope's delay. By regression on seeds 0 to 899 of tests/benchmarks/lone_pairs.py.
+SLIP_REGRESSION = (7.9, 0.3, 1.7, 1.6)
+LEAST_BEND = 0.01  # cycles in a step; the floor of the bend and of the miss in that regression
+BEND_POINTS = 9  # over which the delay is averaged, to measure the bend; 3/4 of an octave (by judgement)
+LEAST_RIVAL_PHASE = 0.5  # radians; a branch with less at any node is none (by judgement)
+CLEAR_PHASE_ERROR = 0.15  # radians; a point with this error counts half in placing the anchor (by judgement)
+# The errors of the phase allow for noise alone, and not for the bias of a window at the band's end (by judgement).
+NODE_ERROR_FACTOR = 1.5
+# Log likelihoods are divided by this, so that the stated probabilities hold on the seeds above.
+EVIDENCE_TEMPERATURE = 1.2
+
+
+class CycleCount(NamedTuple):
+    """What a pair's own phase says of its whole cycles. Branches are counted from `phase` at the `anchor`."""
+
+    phase: Array  # (frequency,) as measured
+    anchor: int  # the frequency that is safely joined to most of the signal
+    cycles: Array  # (branch,)
+    cost: Array  # (branch,) minus the logarithm of its probability
+    slips: Array  # (branch, sense, stretch) the probability, on that branch, that a stretch gained or lost a cycle
+    stretch: Array  # (step,) that to which each step between frequencies belongs
+    share: Array  # (step,) of its stretch's probability
+
+    def added(self, phase: Array) -> Array:
+        """The whole cycles by which `phase` exceeds the measured one, at each frequency."""
+        return np.rint((phase - self.phase) / (2 * np.pi))
+
+    def doubt(self, phase: Array) -> Array:
+        """The probability that `phase` is on a wrong cycle at each frequency, if it is on the right one at the anchor."""
+        added = self.added(phase)
+        branch = np.abs(self.cycles - added[self.anchor]).argmin()
+        so_far = np.zeros((2, phase.size))
+        so_far[:, 1:] = np.cumsum(self.slips[branch][:, self.stretch] * self.share, axis=1)
+        fewer, more = np.abs(so_far - so_far[:, self.anchor, None])
+        mended = added - added[self.anchor]
+        return np.where(mended == 0, fewer + more, 1 - fewer * (mended == -1) - more * (mended == 1))
+
+
+def count_cycles(
+    frequency: Array, phase: Array, error: Array, arrival: Array, band: Array, distance: float, wave: str
+) -> CycleCount:
+    """From a `phase` that is unwrapped in the `band` and has this `error`, and from the envelope's `arrival` in s."""
+    prior = ground_prior(wave)
+    inside = np.flatnonzero(band)
+    log_frequency = np.log(frequency[inside])
+    places = log_frequency[0] + prior.nodes
+    places = places[: max(2, places.searchsorted(log_frequency[-1] + 1e-6))]
+    nodes = inside[np.abs(log_frequency - places[:, None]).argmin(axis=1)]
+
+    # A stretch lies between two nodes, and the last holds all that is past them.
+    chance = np.zeros(frequency.size - 1)
+    chance[inside[:-1]] = _slip_chance(frequency[inside], phase[inside], error[inside], arrival[inside])
+    stretch = np.maximum(nodes.searchsorted(np.arange(chance.size), side="right") - 1, 0)
+    stretch_chance = np.bincount(stretch, chance, nodes.size) + 1e-12
+    anchor = _anchor_node(np.append(0, chance.cumsum()), nodes, band / (1 + (error / CLEAR_PHASE_ERROR) ** 2))
+
+    at_nodes = np.interp(places, log_frequency, phase[inside] / frequency[inside]) * np.exp(places)
+    group_phase = 2 * np.pi * frequency[nodes] * arrival[nodes]
+    least = np.ceil((LEAST_RIVAL_PHASE - at_nodes.min()) / (2 * np.pi))
+    most = (1.5 * group_phase[anchor] - at_nodes[anchor]) / (2 * np.pi)
+    cycles = least - 1 + np.arange(np.clip(most - least, 0, MOST_CYCLES) + 4)
+    rivals = at_nodes + 2 * np.pi * (cycles[:, None, None] + _slip_patterns(nodes.size, anchor))
+    possible = rivals.min(axis=2) >= LEAST_RIVAL_PHASE
+    fits = np.full(possible.shape, -1e3)
+    fits[possible] = prior.log_likelihood(
+        np.exp(places), distance, rivals[possible], NODE_ERROR_FACTOR * error[nodes], group_phase
+    )
+
+    slip_odds = np.expm1(stretch_chance) / 2  # of each sense
+    weights = fits / EVIDENCE_TEMPERATURE + np.log(np.concatenate([[1], slip_odds[:-1], slip_odds[:-1]]))
+    of_branch = np.logaddexp.reduce(weights, axis=1)
+    slips = np.full((cycles.size, 2, nodes.size), slip_odds[-1] / (1 + 2 * slip_odds[-1]))
+    slips[..., :-1] = np.exp(weights[:, 1:] - of_branch[:, None]).reshape(cycles.size, 2, -1)
+    cost = np.logaddexp.reduce(of_branch) - of_branch
+    return CycleCount(phase, int(nodes[anchor]), cycles, cost, slips, stretch, chance / stretch_chance[stretch])
+
+
+def _slip_chance(frequency: Array, phase: Array, error: Array, arrival: Array) -> Array:
+    """In each step. A phase slips where it is weak, where its slope changes fast, and where it leaves the envelope."""
+    step = np.diff(frequency)
+    delay = np.diff(phase) / (2 * np.pi * step)
+    bend = uniform_filter1d(np.abs(delay - uniform_filter1d(delay, BEND_POINTS, mode="nearest")) * step, 3)
+    miss = np.abs(delay - (arrival[1:] + arrival[:-1]) / 2) * step
+    constant, *factors = SLIP_REGRESSION
+    signs = np.log([np.maximum(error[1:], error[:-1]), bend + LEAST_BEND, miss + LEAST_BEND])
+    return 1 / (1 + np.exp(-constant - factors @ signs))
+
+
+def _anchor_node(slips_so_far: Array, nodes: Array, signal: Array) -> int:
+    """Which of the `nodes` reaches most `signal` with no slip on the way."""
+    return int(np.argmax(np.exp(-np.abs(slips_so_far - slips_so_far[nodes, None])) @ signal))
+
+
+def _slip_patterns(count: int, anchor: int) -> Array:
+    """(pattern, node): no slip; a cycle fewer on the far side of each stretch from the anchor; and a cycle more."""
+    above = np.arange(count) > np.arange(count - 1)[:, None]
+    beyond = (above != above[:, anchor, None]).astype(float)
+    return np.concatenate([np.zeros((1, count)), -beyond, beyond])
