@@ -14,7 +14,7 @@ from obspy_dispersion.core.processes import shared_out
 from obspy_dispersion.core.progress import with_progress
 from obspy_dispersion.dispatch.batch import attempt, fill_failures
 from obspy_dispersion.noise.aki import fit_pair, pair_curve
-from obspy_dispersion.noise.inputs import PairInput, field_input, trace_input
+from obspy_dispersion.noise.inputs import PairInput, field_input, trace_input, with_companions
 from obspy_dispersion.noise.network import Choice, choose_branches
 from obspy_dispersion.noise.pair import Pair
 from obspy_dispersion.noise.settings import AkiSettings
@@ -60,7 +60,7 @@ def network_curves(field: NoiseField, settings: AkiSettings, *, every_pair: bool
 def correlation_curves(stream: Stream | Sequence[Trace], settings: AkiSettings) -> list[DispersionCurve]:
     """A curve of `aki` for each correlation, in the traces' order."""
     inputs = (attempt(partial(trace_input, settings=settings), trace) for trace in stream)
-    return _curves(inputs, [[trace.id] for trace in stream], settings)
+    return _curves(with_companions(inputs), [[trace.id] for trace in stream], settings)
 
 
 def _curves(

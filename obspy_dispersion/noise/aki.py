@@ -14,7 +14,7 @@ import numpy as np
 from obspy import Inventory, Stream, Trace, UTCDateTime
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.errors import OptionError, UnsuitableError
+from obspy_dispersion.core.errors import DispersionError, OptionError, UnsuitableError
 from obspy_dispersion.core.public import options_of, public
 from obspy_dispersion.core.settings import check_names
 from obspy_dispersion.core.threads import map_on
@@ -22,6 +22,7 @@ from obspy_dispersion.ingest.channels import as_stream
 from obspy_dispersion.ingest.correlation import is_correlation
 from obspy_dispersion.noise import quality
 from obspy_dispersion.noise.diagnostics import AkiDiagnostics, aki_diagnostics
+from obspy_dispersion.noise.horizontal import fitted_jointly, reaches_near_field
 from obspy_dispersion.noise.inputs import PairInput, field_input, trace_input
 from obspy_dispersion.noise.network import Choice
 from obspy_dispersion.noise.pair import Fit, Pair
@@ -59,6 +60,7 @@ SHORTEST_PAIR_STRETCH = 4  # valid points in a row (by judgement)
 WAVEFORM_CRITERIA = Criteria(PAIR_ERROR_FLOOR, LARGEST_PAIR_ERROR, ShortStretches(SHORTEST_PAIR_STRETCH))
 # A crossing takes its floor and its continuity from the fitted curve.
 CROSSING_CRITERIA = Criteria(0.0, LARGEST_PAIR_ERROR, ShortStretches(1))
+JOINT_NOTE = "RR and TT were fitted together."
 SOIL_NOTE = "On soft ground, nearby sources and overtones can put a pair 20% off without showing in its sigma."
 
 
@@ -105,8 +107,9 @@ def aki(
 
     A smooth c(ω) and A(ω) are fitted to the whole spectrum by generalised least squares (Menke 2013). Or c is read
     at each zero crossing Ω_i as Ω_i·r/Z_i, where Z_i is the matching zero of the formula (Ekström, Abers and Webb
-    2009). The branch, or number of whole cycles, follows from the group delay, `vmin` and `vmax`, or `guide`.
-    If it stays undecided, the points are flagged AMBIGUOUS.
+    2009). The branch, or number of whole cycles, is the one that layered ground would likeliest give, within `vmin`
+    and `vmax`; or that nearest `guide`. If it stays undecided, the points are flagged AMBIGUOUS. From raw noise, RR and
+    TT are fitted together, as each holds a term of the other's wave.
 
     Parameters
     ----------
@@ -147,6 +150,23 @@ def fit_pair(source: PairInput) -> Pair:
     if source.settings.technique == "zero-crossings" and source.settings.frequencies:
         raise OptionError("zero crossings fall at their own frequencies. Give fmin and fmax in place of frequencies")
     # Transform
+    pair = _fitted_alone(source)
+    if source.companion is None or not reaches_near_field(pair):
+        return pair
+    try:
+        return replace(
+            pair, companion=_fitted_alone(PairInput(source.companion, _for_companion(source.settings), None))
+        )
+    except DispersionError:
+        return pair
+
+
+def _for_companion(settings: AkiSettings) -> AkiSettings:
+    """Less the options that describe the wave asked for."""
+    return settings.changed(wave=None, guide=None, vmin=None, vmax=None)
+
+
+def _fitted_alone(source: PairInput) -> Pair:
     pair = measure_phase(source).without_late_lags()
     if not pair.band.any():
         return pair
@@ -158,7 +178,7 @@ def pair_curve(choice: Choice) -> DispersionCurve:
     # Pick
     pair, branches = choice
     if branches is not None:
-        pair = pair.fitted(branches.cycles[0])
+        pair = fitted_jointly(pair.fitted(branches.cycles[0]))
     if pair.fit is None or branches is None:
         return _curve_without_signal(pair)
 
@@ -213,7 +233,7 @@ def _finished_points(pair: Pair, fit: Fit, branches: Branches) -> Points:
     if pair.on_line:
         errors.append(ErrorTerm("the noise's direction", quality.direction_error(pair, agreement), judged=False))
 
-    least_phase = LEAST_HORIZONTAL_PHASE if pair.is_horizontal else LEAST_VERTICAL_PHASE
+    least_phase = np.where(pair.holds_other_wave, LEAST_HORIZONTAL_PHASE, LEAST_VERTICAL_PHASE)
     excess = quality.excess_steepness(pair)
     drifted = quality.phase_drift(pair, excess) > LARGEST_PHASE_DRIFT
     risen = np.logical_or.accumulate(rise * phase > LARGEST_PHASE_DRIFT)
@@ -240,6 +260,8 @@ def _curve(pair: Pair, points: Points, diagnostics: AkiDiagnostics | None = None
     curve = build_curve(
         "aki", points, pair.provenance, settings=settings, distance=pair.distance, diagnostics=diagnostics
     )
+    if pair.other_wave is not None:
+        curve = with_note(curve, JOINT_NOTE)
     return with_note(curve, LINE_NOTE) if pair.on_line else curve
 
 

@@ -19,3 +19,8 @@ def aki_horizontal(x: Array) -> tuple[Array, Array]:
     first_order = j1(x)
     value = 2 * (j0(x) - first_order / x)
     return value, -value / x - 2 * first_order * (1 - 1 / x**2)
+
+
+def aki_crosswise(x: Array) -> Array:
+    """For Love waves on RR, and Rayleigh waves on TT: ρ/A = J0(x) + J2(x) = 2·J1(x)/x."""
+    return 2 * j1(x) / x

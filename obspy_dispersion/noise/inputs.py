@@ -1,6 +1,7 @@
 """A pair's correlation, from a trace or from stacked noise, with what is known of how it was made."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from obspy import Trace, UTCDateTime
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.ingest.correlation import Correlation, CorrelationSettings, read_correlation, refuse_green
 from obspy_dispersion.ingest.pair_component import LARGEST_OBLIQUITY
 from obspy_dispersion.noise.settings import AkiSettings
@@ -17,6 +19,9 @@ from obspy_dispersion.results.layout import separations
 from obspy_dispersion.results.sensor import Sensor
 from obspy_dispersion.spectra.cross_spectra import pair_correlation
 from obspy_dispersion.spectra.source import NoiseField
+
+OTHER_HORIZONTAL = {"RR": "TT", "TT": "RR"}
+SAME_PEAK = 1e-3  # relative; two peaks agree so well only if they were scaled to (by judgement)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,6 +48,7 @@ class PairInput(NamedTuple):
     correlation: Correlation
     settings: AkiSettings
     stack: StackHistory | None  # None if the user gave the correlation
+    companion: Correlation | None = None  # the same stations' TT if this is RR, and their RR if this is TT
 
 
 def trace_input(trace: Trace, settings: AkiSettings) -> PairInput:
@@ -79,7 +85,49 @@ def field_input(field: NoiseField, first: int, second: int) -> PairInput:
         flags=field.record_flags(used) | flag_where(not aligned, Flag.GEOMETRY),
         squared_coherence=field.band_mean(np.abs(coherence) ** 2),
     )
-    return PairInput(read_correlation(trace, CorrelationSettings(wave=wave)), settings, stack)
+    companion = None
+    if OTHER_HORIZONTAL.get(component) in spectra.components:
+        other = pair_correlation(spectra, *map(int, field.usable[used]), OTHER_HORIZONTAL[component])
+        companion = read_correlation(other, CorrelationSettings())
+    return PairInput(read_correlation(trace, CorrelationSettings(wave=wave)), settings, stack, companion)
+
+
+def with_companions(inputs: Iterable[PairInput | DispersionError]) -> Iterator[PairInput | DispersionError]:
+    """The inputs in their order. Where they hold one RR and one TT of a path, each has the other as its companion."""
+    remaining = iter(inputs)
+    for item in remaining:
+        if isinstance(item, PairInput) and item.correlation.component in OTHER_HORIZONTAL:
+            yield from _matched([item, *remaining])
+        else:
+            yield item  # verticals are passed on as they are read, and never held all at once
+
+
+def _matched(inputs: list[PairInput | DispersionError]) -> Iterator[PairInput | DispersionError]:
+    paths = defaultdict(list)
+    for item in inputs:
+        if isinstance(item, PairInput) and item.correlation.component in OTHER_HORIZONTAL:
+            paths[_path(item.correlation)].append(item.correlation)
+    for item in inputs:
+        if isinstance(item, PairInput):
+            own = item.correlation
+            both = paths.get(_path(own), [])
+            others = [other for other in both if other.component == OTHER_HORIZONTAL.get(own.component)]
+            if len(both) == 2 and len(others) == 1 and _on_one_scale(own, others[0]):
+                item = item._replace(companion=others[0])
+        yield item
+
+
+def _path(correlation: Correlation) -> Hashable:
+    """What two components of one pair share: the stations' places in either order, the length, and the sampling."""
+    ends = frozenset((end.latitude, end.longitude, end.x, end.y) for end in correlation.stations)
+    names = frozenset(end.code for end in correlation.stations) if len(ends) == 1 else None
+    return ends, names, f"{correlation.distance or 0:.4g}", correlation.delta
+
+
+def _on_one_scale(first: Correlation, second: Correlation) -> bool:
+    """False if each was divided by its own peak, which loses the two waves' shares."""
+    peaks = np.abs(first.data).max(), np.abs(second.data).max()
+    return not np.isclose(*peaks, rtol=SAME_PEAK, atol=0)
 
 
 def _component(field: NoiseField, used: Array) -> tuple[str, str, bool]:

@@ -11,7 +11,7 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ingest.correlation import Correlation
 from obspy_dispersion.noise.crossings import Crossings, find_crossings
 from obspy_dispersion.noise.cycles import CLEAR_PHASE_ERROR, CycleCount
-from obspy_dispersion.noise.formula import Formula, aki_horizontal, aki_vertical
+from obspy_dispersion.noise.formula import Formula, aki_crosswise, aki_horizontal, aki_vertical
 from obspy_dispersion.noise.inputs import StackHistory
 from obspy_dispersion.noise.settings import AkiSettings
 from obspy_dispersion.noise.waveform_fit import Anchors, WaveformFit, fit_waveform
@@ -34,11 +34,31 @@ CROSSING_LAG_RANGE = 1.4  # the same for zero crossings, to which late noise add
 CROSSING_PADDING = 8  # samples the spectrum finely enough to interpolate its crossings linearly (by judgement)
 FAR_FIELD_CYCLES = 0.7  # of travel, after which the wave has parted from zero lag (by judgement)
 LEAST_FITTED_PHASE = 1.0  # ωr/c under which the spectrum says nothing of c (by judgement)
+LARGEST_OTHER_WAVE_ERROR = 0.3  # radians; its term is then known to a third (by judgement)
+OTHER_WAVE_REACH = 1.25  # in frequency, below its own band; Love and Rayleigh waves' bands start so far apart
 
 
 class Spectrum(NamedTuple):
     frequency: Array
     values: Array  # complex
+
+
+class OtherWave(NamedTuple):
+    """The wave that was fitted on the other horizontal component, at the frequencies of that fit."""
+
+    frequency: Array
+    phase: Array  # ωr/c
+    amplitude: Array  # A
+    phase_error: Array
+
+    def term(self, frequency: Array) -> Array:
+        """What it adds to this component's spectrum. Below its band, c and A are held; above, it is nothing."""
+        phase = frequency * np.interp(frequency, self.frequency, self.phase / self.frequency)
+        return np.interp(frequency, self.frequency, self.amplitude, right=0) * aki_crosswise(phase)
+
+    def is_known(self, frequency: Array) -> Array:
+        error = np.interp(frequency, self.frequency, self.phase_error, right=np.inf)
+        return (error < LARGEST_OTHER_WAVE_ERROR) & (frequency * OTHER_WAVE_REACH > self.frequency[0])
 
 
 class Fit(NamedTuple):
@@ -70,6 +90,8 @@ class Pair:
     count: CycleCount | None  # None if it has no band
     fit: Fit | None = None
     on_line: bool = False  # its network is a line, so no pair in another direction checks it
+    companion: "Pair | None" = None  # TT if this is RR, and RR if this is TT
+    other_wave: OtherWave | None = None  # that of the companion, which the fit takes out of the spectrum
 
     @property
     def frequency(self) -> Array:
@@ -86,6 +108,13 @@ class Pair:
     @property
     def is_horizontal(self) -> bool:
         return self.correlation.component != "ZZ"
+
+    @property
+    def holds_other_wave(self) -> Array:
+        """Where the spectrum has a term of the other wave that the fit has not allowed for."""
+        if self.other_wave is None:
+            return np.full(self.frequency.size, self.is_horizontal)
+        return ~self.other_wave.is_known(self.frequency)
 
     @property
     def formula(self) -> Formula:
@@ -119,7 +148,7 @@ class Pair:
         return min(self.correlation.data.size // 2, int(longest_lag / self.correlation.delta))
 
     def _muted_spectrum(self, lag_range: float, padding: int = 1) -> Spectrum:
-        """The spectrum in the band, muted beyond `lag_range` times the latest arrival."""
+        """The spectrum in the band, muted beyond `lag_range` times the latest arrival, and less any other wave."""
         low, high = self.frequency[self.band][[0, -1]]
         data = self.correlation.data
         delta = self.correlation.delta
@@ -132,7 +161,10 @@ class Pair:
         from_zero_lag = np.concatenate([muted[reach:], np.zeros(size - muted.size), muted[:reach]])
         frequency = fft.rfftfreq(size, delta)
         inside = (frequency >= low) & (frequency <= high)
-        return Spectrum(frequency[inside], fft.rfft(from_zero_lag)[inside])
+        values = fft.rfft(from_zero_lag)[inside]
+        if self.other_wave is not None:
+            values -= self.other_wave.term(frequency[inside])
+        return Spectrum(frequency[inside], values)
 
     def measured_phase(self, frequency: Array) -> Array:
         """`phase` between the frequencies of the band."""

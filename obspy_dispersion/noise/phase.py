@@ -39,7 +39,7 @@ def measure_phase(source: PairInput) -> Pair:
 
     Far from the source J0(ωr/c) ∝ cos(ωr/c − π/4), so ωr/c is the phase lag of that wave plus π/4.
     """
-    correlation, settings, stack = source
+    correlation, settings, stack, _ = source
     records = _causal_records(correlation, settings)
     distance = np.array([correlation.require_distance()])
     path = Path(np.zeros(1), np.zeros(1), distance, np.zeros(1), 0.0)
@@ -73,7 +73,7 @@ def measure_phase(source: PairInput) -> Pair:
 
 def _provenance(records: Records, source: PairInput) -> Provenance:
     """That of `records`, with the true stations and times in place of their virtual source and receiver."""
-    correlation, settings, stack = source
+    correlation, settings, stack, _ = source
     provenance = replace(replace(records, settings=settings).provenance(), notes=(), **correlation.attributes)
     if stack is None:
         return provenance

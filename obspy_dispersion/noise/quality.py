@@ -67,7 +67,7 @@ def direction_error(pair: Pair, agreement: Agreement) -> Array:
 
 def near_field_error(pair: Pair) -> Array:
     """The trade-off with A, and on horizontals the other wave, also shift the phase by a term in 1 / (ωr/c)."""
-    shift = NEAR_FIELD_SHIFT_HORIZONTAL if pair.is_horizontal else NEAR_FIELD_SHIFT_VERTICAL
+    shift = np.where(pair.holds_other_wave, NEAR_FIELD_SHIFT_HORIZONTAL, NEAR_FIELD_SHIFT_VERTICAL)
     return shift / np.maximum(pair.phase, 1) ** 2
 
 
@@ -100,8 +100,10 @@ def excess_steepness(pair: Pair) -> Array:
 
 
 def phase_drift(pair: Pair, excess: Array) -> Array:
-    """The radians that the `excess` of steepness adds up to, from the lowest frequency to each."""
-    return np.cumsum(excess * np.where(pair.band, pair.phase, 0) * np.gradient(np.log(pair.frequency)))
+    """The radians that the `excess` of steepness adds up to, from the frequency that holds the branch to each."""
+    assert pair.count is not None
+    so_far = np.cumsum(excess * np.where(pair.band, pair.phase, 0) * np.gradient(np.log(pair.frequency)))
+    return np.abs(so_far - so_far[pair.count.anchor])
 
 
 def crossing_error(pair: Pair, fit: Fit, frequency: Array, phase: Array) -> Array:

@@ -14,7 +14,7 @@ import obspy_dispersion
 
 COLUMNS = 3000
 WINDOWS = 50_000
-COMPONENTS = 32
+COMPONENTS = 36
 FREEDOM = 5  # of Student's t
 FREQUENCY = 2.0 ** np.arange(-8, 9.1, 0.25)
 NODES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 13])  # steps of FREQUENCY above a window's first
@@ -85,6 +85,14 @@ def curves(rng, wave):
     return np.array(found)
 
 
+def smooth_steps(rng, log_velocity):
+    """One smooth step from each curve's last velocity to a faster one: a boundary whose depth varies along the path."""
+    slow = np.exp(log_velocity[:, -1:])
+    rise = np.exp(rng.uniform(0.05, 1, slow.shape) * np.log(np.clip(4500 / slow, 1.1, 5))) - 1
+    octaves = NODES / 4 - rng.uniform(-2, 2.5, slow.shape)
+    return np.log(slow * (1 + rise / (1 + 2 ** (rng.uniform(1, 3.5, slow.shape) * octaves))))
+
+
 def windows(rng, log_velocity):
     """Rows of ln f at a window's first node, then ln c at each node."""
     first = rng.integers(0, FREQUENCY.size - NODES[-1], WINDOWS)
@@ -93,10 +101,11 @@ def windows(rng, log_velocity):
     share = rng.uniform(0, 0.5, (WINDOWS, 1)) * (rng.random((WINDOWS, 1)) < 0.35)
     share *= np.abs(one - other).max(axis=1, keepdims=True) < 1
     path = -np.log((1 - share) * np.exp(-one) + share * np.exp(-other))
+    path = np.where(rng.random((WINDOWS, 1)) < 0.15, smooth_steps(rng, path), path)
     # Ground that these columns leave out is allowed for by the same shapes at other scales.
     odd = rng.random(WINDOWS) < 0.08
-    log_frequency = np.log(FREQUENCY[first]) + rng.normal(0, np.where(odd, 1.0, 0.15))
-    path += (rng.normal(0, 0.02, WINDOWS) - odd * rng.exponential(0.3, WINDOWS))[:, None]
+    log_frequency = np.log(FREQUENCY[first]) + rng.normal(0, np.where(odd, 1.0, 0.3))
+    path += (rng.normal(0, 0.03, WINDOWS) - odd * rng.exponential(0.3, WINDOWS))[:, None]
     return np.c_[log_frequency, path + rng.normal(0, 0.001, path.shape)]
 
 
