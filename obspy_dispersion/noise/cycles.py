@@ -22,9 +22,9 @@ BEND_POINTS = 9  # over which the delay is averaged, to measure the bend; 3/4 of
 LEAST_RIVAL_PHASE = 0.5  # radians; a branch with less at any node is none (by judgement)
 CLEAR_PHASE_ERROR = 0.15  # radians; a point with this error counts half in placing the anchor (by judgement)
 # The errors of the phase allow for noise alone, and not for the bias of a window at the band's end (by judgement).
-NODE_ERROR_FACTOR = 1.5
+NODE_ERROR_FACTOR = 2.0
 # Log likelihoods are divided by this, so that the stated probabilities hold on the seeds above.
-EVIDENCE_TEMPERATURE = 1.2
+EVIDENCE_TEMPERATURE = 1.25
 
 
 class CycleCount(NamedTuple):

@@ -16,10 +16,10 @@ from obspy_dispersion.core.arrays import Array
 PATH_WIGGLE = 0.004  # in ln c at each node; ground beside a path makes its curve rougher than a column's (by judgement)
 SOURCE_PHASE_SHIFT = 0.3  # radians at all nodes alike, from uneven illumination; at most π/4 (by judgement)
 # A last component stands for ground unlike any that was learned. It is any smooth curve, and has this weight.
-ODD_GROUND_SHARE = 0.01  # by judgement
+ODD_GROUND_SHARE = 0.003  # by judgement
 # Its ln c (m/s) and slope against ln f: their middles, then their spreads, and that of its curvature (by judgement).
 ODD_GROUND = (7.0, -0.15, 1.5, 0.25, 0.3)
-KEPT_COMPONENTS = 10  # the likeliest for a pair (by judgement)
+KEPT_COMPONENTS = 14  # the likeliest for a pair (by judgement)
 
 
 class GroundPrior(NamedTuple):

@@ -13,9 +13,13 @@ from scipy.special import logsumexp
 import obspy_dispersion
 
 COLUMNS = 3000
-WINDOWS = 50_000
+WINDOWS = 90_000
 COMPONENTS = 36
 FREEDOM = 5  # of Student's t
+USUAL_FALL = 0.2  # of ln c in an octave and a half; windows with less are thinned
+LEVEL_SHARE = 0.05  # of level windows that are kept
+ODD_SHARE = 0.04
+FREQUENCY_SCATTER = 0.2  # in ln f
 FREQUENCY = 2.0 ** np.arange(-8, 9.1, 0.25)
 NODES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 13])  # steps of FREQUENCY above a window's first
 
@@ -103,10 +107,12 @@ def windows(rng, log_velocity):
     path = -np.log((1 - share) * np.exp(-one) + share * np.exp(-other))
     path = np.where(rng.random((WINDOWS, 1)) < 0.15, smooth_steps(rng, path), path)
     # Ground that these columns leave out is allowed for by the same shapes at other scales.
-    odd = rng.random(WINDOWS) < 0.08
-    log_frequency = np.log(FREQUENCY[first]) + rng.normal(0, np.where(odd, 1.0, 0.3))
-    path += (rng.normal(0, 0.03, WINDOWS) - odd * rng.exponential(0.3, WINDOWS))[:, None]
-    return np.c_[log_frequency, path + rng.normal(0, 0.001, path.shape)]
+    odd = rng.random(WINDOWS) < ODD_SHARE
+    log_frequency = np.log(FREQUENCY[first]) + rng.normal(0, np.where(odd, 1.0, FREQUENCY_SCATTER))
+    path += (rng.normal(0, 0.02, WINDOWS) - odd * rng.exponential(0.3, WINDOWS))[:, None]
+    # A thick uniform layer makes a curve level, and real ground has fewer of those than these columns.
+    kept = rng.random(WINDOWS) < np.clip((path[:, 0] - path[:, 5]) / USUAL_FALL, LEVEL_SHARE, 1)
+    return np.c_[log_frequency, path + rng.normal(0, 0.001, path.shape)][kept]
 
 
 def mixture(rng, rows, rounds=70):
