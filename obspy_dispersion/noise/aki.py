@@ -146,7 +146,7 @@ def _lone_curve(source: PairInput) -> DispersionCurve:
 
 
 def fit_pair(source: PairInput) -> Pair:
-    """The pair, with Aki's formula fitted on its own best branch if it has signal."""
+    """The pair, with Aki's formula fitted on its own best branch if it has signal; and likewise its companion."""
     if source.settings.technique == "zero-crossings" and source.settings.frequencies:
         raise OptionError("zero crossings fall at their own frequencies. Give fmin and fmax in place of frequencies")
     # Transform
@@ -170,7 +170,11 @@ def _fitted_alone(source: PairInput) -> Pair:
     pair = measure_phase(source).without_late_lags()
     if not pair.band.any():
         return pair
-    return pair.fitted(pair.branches().cycles[0])
+    pair = pair.fitted(pair.branches().cycles[0])
+    if pair.fit is None:
+        return pair
+    loose = pair.fit.waveform.relative_error(pair.frequency) * pair.phase > LARGEST_FIT_PHASE_ERROR
+    return pair.with_gaps(loose | (quality.agreement_with_fit(pair, pair.fit).match < LEAST_FIT_MATCH))
 
 
 def pair_curve(choice: Choice) -> DispersionCurve:

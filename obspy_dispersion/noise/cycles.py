@@ -8,10 +8,11 @@ the rest, and a gap does not pass the branch on unless the curve is clearly whol
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.picking.branches import MOST_CYCLES
+from obspy_dispersion.numerics.robust import runs
+from obspy_dispersion.picking.branches import MOST_CYCLES, RIVAL_BRANCHES
 from obspy_dispersion.picking.ground_prior import ground_prior
 
 # ln of the chance of a slip in one step of frequency: a constant, then the factors of ln of the phase's error, of its
@@ -19,11 +20,19 @@ from obspy_dispersion.picking.ground_prior import ground_prior
 SLIP_REGRESSION = (7.9, 0.3, 1.7, 1.6)
 LEAST_BEND = 0.01  # cycles in a step; the floor of the bend and of the miss in that regression
 BEND_POINTS = 9  # over which the delay is averaged, to measure the bend; 3/4 of an octave (by judgement)
+# Cycles. Of 324 narrower gaps on seeds 1000 to 4999 of that benchmark none hid a slip, and about one wider in five did.
+WIDEST_SAFE_GAP = 1.5
+GAP_JOINING_POINTS = 5  # gaps fewer points apart are one (by judgement)
+GAP_SLIP_CHANCE = 0.5  # in a wider gap, counting those after which the branch was wrong too (by judgement)
+SLIP_STEPS = 4  # of frequency, over which a cycle slips; about a filter's width
+SURE_SLIP = 0.1  # the chance of a slip in those steps at which their phase says nothing (by judgement)
 LEAST_RIVAL_PHASE = 0.5  # radians; a branch with less at any node is none (by judgement)
-CLEAR_PHASE_ERROR = 0.15  # radians; a point with this error counts half in placing the anchor (by judgement)
+IMPOSSIBLE_COST = 100.0  # of such a rival; finite, so that costs can be added and compared
+LEAST_PHASE_OVER_GROUP = 0.75  # c/U; no slower branch is tried (by judgement)
+CLEAR_PHASE_ERROR = 0.15  # radians; a point with this error counts half (by judgement)
 # The errors of the phase allow for noise alone, and not for the bias of a window at the band's end (by judgement).
 NODE_ERROR_FACTOR = 2.0
-# Log likelihoods are divided by this, so that the stated probabilities hold on the seeds above.
+# Log likelihoods are divided by this, so that the stated probabilities hold on those seeds.
 EVIDENCE_TEMPERATURE = 1.25
 
 
@@ -43,7 +52,7 @@ class CycleCount(NamedTuple):
         return np.rint((phase - self.phase) / (2 * np.pi))
 
     def doubt(self, phase: Array) -> Array:
-        """The probability that `phase` is on a wrong cycle at each frequency, if it is on the right one at the anchor."""
+        """The probability that `phase` is on a wrong cycle at each frequency, if it is right at the anchor."""
         added = self.added(phase)
         branch = np.abs(self.cycles - added[self.anchor]).argmin()
         so_far = np.zeros((2, phase.size))
@@ -54,42 +63,71 @@ class CycleCount(NamedTuple):
 
 
 def count_cycles(
-    frequency: Array, phase: Array, error: Array, arrival: Array, band: Array, distance: float, wave: str
+    frequency: Array,
+    phase: Array,
+    error: Array,
+    arrival: Array,
+    band: Array,
+    distance: float,
+    wave: str,
+    gap_chance: Array | float = 0.0,
 ) -> CycleCount:
-    """From a `phase` that is unwrapped in the `band` and has this `error`, and from the envelope's `arrival` in s."""
+    """From a `phase` that is unwrapped in the `band` and has this `error`, and from the envelope's `arrival` in s.
+
+    `gap_chance` is added to the chance of a slip in each step between frequencies.
+    """
     prior = ground_prior(wave)
     inside = np.flatnonzero(band)
     log_frequency = np.log(frequency[inside])
     places = log_frequency[0] + prior.nodes
     places = places[: max(2, places.searchsorted(log_frequency[-1] + 1e-6))]
     nodes = inside[np.abs(log_frequency - places[:, None]).argmin(axis=1)]
+    node_frequency = np.exp(places)
+    node_phase = np.interp(places, log_frequency, phase[inside] / frequency[inside]) * node_frequency
+    group_phase = 2 * np.pi * node_frequency * arrival[nodes]
 
-    # A stretch lies between two nodes, and the last holds all that is past them.
     chance = np.zeros(frequency.size - 1)
     chance[inside[:-1]] = _slip_chance(frequency[inside], phase[inside], error[inside], arrival[inside])
+    chance += gap_chance
+    # A stretch lies between two nodes, and the last holds all that is past them.
     stretch = np.maximum(nodes.searchsorted(np.arange(chance.size), side="right") - 1, 0)
     stretch_chance = np.bincount(stretch, chance, nodes.size) + 1e-12
-    anchor = _anchor_node(np.append(0, chance.cumsum()), nodes, band / (1 + (error / CLEAR_PHASE_ERROR) ** 2))
-
-    at_nodes = np.interp(places, log_frequency, phase[inside] / frequency[inside]) * np.exp(places)
-    group_phase = 2 * np.pi * frequency[nodes] * arrival[nodes]
-    least = np.ceil((LEAST_RIVAL_PHASE - at_nodes.min()) / (2 * np.pi))
-    most = (1.5 * group_phase[anchor] - at_nodes[anchor]) / (2 * np.pi)
-    cycles = least - 1 + np.arange(np.clip(most - least, 0, MOST_CYCLES) + 4)
-    rivals = at_nodes + 2 * np.pi * (cycles[:, None, None] + _slip_patterns(nodes.size, anchor))
-    possible = rivals.min(axis=2) >= LEAST_RIVAL_PHASE
-    fits = np.full(possible.shape, -1e3)
-    fits[possible] = prior.log_likelihood(
-        np.exp(places), distance, rivals[possible], NODE_ERROR_FACTOR * error[nodes], group_phase
-    )
-
     slip_odds = np.expm1(stretch_chance) / 2  # of each sense
-    weights = fits / EVIDENCE_TEMPERATURE + np.log(np.concatenate([[1], slip_odds[:-1], slip_odds[:-1]]))
+    anchor = _anchor_node(chance, nodes, band * clarity(error))
+    node_error = np.hypot(NODE_ERROR_FACTOR * error, _error_within_slips(chance))[nodes]
+
+    cycles = _branches(node_phase, group_phase, anchor)
+    rivals = node_phase + 2 * np.pi * (cycles[:, None, None] + _slip_patterns(nodes.size, anchor))
+    possible = rivals.min(axis=2) >= LEAST_RIVAL_PHASE
+    fits = prior.log_likelihood(node_frequency, distance, rivals[possible], node_error, group_phase)
+    weights = np.full(possible.shape, -IMPOSSIBLE_COST)
+    weights[possible] = (fits - fits.max()) / EVIDENCE_TEMPERATURE
+    weights += np.log(np.concatenate([[1], slip_odds[:-1], slip_odds[:-1]]))
+
     of_branch = np.logaddexp.reduce(weights, axis=1)
     slips = np.full((cycles.size, 2, nodes.size), slip_odds[-1] / (1 + 2 * slip_odds[-1]))
     slips[..., :-1] = np.exp(weights[:, 1:] - of_branch[:, None]).reshape(cycles.size, 2, -1)
     cost = np.logaddexp.reduce(of_branch) - of_branch
     return CycleCount(phase, int(nodes[anchor]), cycles, cost, slips, stretch, chance / stretch_chance[stretch])
+
+
+def clarity(error: Array) -> Array:
+    """How much a point with this error of phase counts, from 0 to 1."""
+    return 1 / (1 + (error / CLEAR_PHASE_ERROR) ** 2)
+
+
+def gap_slip_chance(phase: Array, band: Array, unmatched: Array) -> Array:
+    """In each step, from the gaps in the `band`: runs that a fit left `unmatched`, in which a whole cycle can hide."""
+    chance = np.zeros(phase.size - 1)
+    first, last = np.flatnonzero(band)[[0, -1]]
+    # A few points that match by chance do not end a gap.
+    joined = minimum_filter1d(maximum_filter1d(band & unmatched, GAP_JOINING_POINTS), GAP_JOINING_POINTS)
+    for gap in runs(joined):
+        if first < gap.start and gap.stop <= last:
+            cycles = (phase[gap.stop] - phase[gap.start - 1]) / (2 * np.pi)
+            if cycles > WIDEST_SAFE_GAP:
+                chance[gap.start - 1 : gap.stop] = GAP_SLIP_CHANCE / (gap.stop - gap.start + 1)
+    return chance
 
 
 def _slip_chance(frequency: Array, phase: Array, error: Array, arrival: Array) -> Array:
@@ -103,9 +141,23 @@ def _slip_chance(frequency: Array, phase: Array, error: Array, arrival: Array) -
     return 1 / (1 + np.exp(-constant - factors @ signs))
 
 
-def _anchor_node(slips_so_far: Array, nodes: Array, signal: Array) -> int:
+def _error_within_slips(chance: Array) -> Array:
+    """At each frequency. A slip is spread over several steps, within which the phase may be anything."""
+    nearby = np.convolve(chance, np.ones(SLIP_STEPS))[SLIP_STEPS // 2 - 1 :][: chance.size + 1]
+    return np.pi * np.minimum(nearby / SURE_SLIP, 1)
+
+
+def _anchor_node(chance: Array, nodes: Array, signal: Array) -> int:
     """Which of the `nodes` reaches most `signal` with no slip on the way."""
-    return int(np.argmax(np.exp(-np.abs(slips_so_far - slips_so_far[nodes, None])) @ signal))
+    so_far = np.append(0, chance.cumsum())
+    return int(np.argmax(np.exp(-np.abs(so_far - so_far[nodes, None])) @ signal))
+
+
+def _branches(phase: Array, group_phase: Array, anchor: int) -> Array:
+    """Each n, from one that leaves a positive phase only with a slip, to those with c well under U at the anchor."""
+    least = np.ceil((LEAST_RIVAL_PHASE - phase.min()) / (2 * np.pi))
+    most = (group_phase[anchor] / LEAST_PHASE_OVER_GROUP - phase[anchor]) / (2 * np.pi)
+    return least - 1 + np.arange(np.clip(most - least, 0, MOST_CYCLES) + 1 + RIVAL_BRANCHES)
 
 
 def _slip_patterns(count: int, anchor: int) -> Array:

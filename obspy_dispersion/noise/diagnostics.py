@@ -22,7 +22,7 @@ class AkiDiagnostics(Diagnostics):
     branches : ndarray, shape (branch, frequency)
         Phase velocity on the chosen branch and then on its rivals, in m/s.
     branch_costs : ndarray, shape (branch,)
-        Minus the logarithm of each branch's likelihood.
+        Minus the logarithm of each branch's probability.
     fitted_frequency : ndarray, shape (fitted,)
         The part of `frequency` that was fitted, in Hz.
     covariance : ndarray, shape (fitted, fitted)
@@ -32,7 +32,8 @@ class AkiDiagnostics(Diagnostics):
     spectrum_frequency : ndarray, shape (bin,)
         The frequencies of the spectrum, in Hz.
     spectrum : ndarray, shape (bin,)
-        The real part of the cross-spectrum, with late lags muted, in the units of the input correlation.
+        The real part of the cross-spectrum, with late lags muted, in the units of the input correlation. Where RR and
+        TT were fitted together, it is less the other wave's term.
     predicted : ndarray, shape (bin,)
         Aki's formula for the fitted c and A, in the units of `spectrum`.
     amplitude : ndarray, shape (bin,)

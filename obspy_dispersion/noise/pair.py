@@ -10,7 +10,7 @@ from scipy import fft
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ingest.correlation import Correlation
 from obspy_dispersion.noise.crossings import Crossings, find_crossings
-from obspy_dispersion.noise.cycles import CLEAR_PHASE_ERROR, CycleCount
+from obspy_dispersion.noise.cycles import CycleCount, clarity, count_cycles, gap_slip_chance
 from obspy_dispersion.noise.formula import Formula, aki_crosswise, aki_horizontal, aki_vertical
 from obspy_dispersion.noise.inputs import StackHistory
 from obspy_dispersion.noise.settings import AkiSettings
@@ -185,7 +185,7 @@ class Pair:
         assert self.count is not None
         valid = self._far_field
         # Branches lie furthest apart at the longest periods, so those count most, if they are well measured.
-        weight = 1 / (self.frequency[valid] * (1 + (self.phase_error[valid] / CLEAR_PHASE_ERROR) ** 2))
+        weight = clarity(self.phase_error[valid]) / self.frequency[valid]
         cycles = self.count.cycles - self.count.added(phase)[self.count.anchor]
         omega_r = self.omega_r(self.frequency)
         own = Candidates(self.frequency, omega_r, phase, valid, weight / weight.sum(), cycles, self.count.cost)
@@ -219,6 +219,17 @@ class Pair:
         crossings = find_crossings(bins, fine.real, self.omega_r(bins) / waveform.velocity(bins), self.is_horizontal)
         phase = np.where(self.band, self.omega_r(self.frequency) / waveform.velocity(self.frequency), self.phase)
         return replace(self, phase=phase, fit=Fit(spectrum, waveform, crossings, self._candidates(phase)))
+
+    def with_gaps(self, unmatched: Array) -> Self:
+        """With its cycles counted again, if the points that the fit left `unmatched` could hide a slip."""
+        assert self.count is not None
+        assert self.fit is not None
+        chance = gap_slip_chance(self.phase, self.band, unmatched)
+        if not chance.any():
+            return self
+        measured = self.frequency, self.count.phase, self.phase_error, self.arrival, self.band
+        pair = replace(self, count=count_cycles(*measured, self.distance, self.correlation.wave, chance))
+        return replace(pair, fit=self.fit._replace(candidates=pair._candidates(self.phase)))
 
     @cached_property
     def _far_field(self) -> Array:

@@ -1,6 +1,7 @@
 """The 2πn ambiguity of a measured phase, resolved from the group delay or from a guide.
 
 The slope of the phase gives the group velocity U whatever n is, and the phase velocity c is a little above U.
+Noise pairs take their costs from `noise.cycles` instead, which weighs the whole curve by `ground_prior`.
 """
 
 from typing import NamedTuple
@@ -128,7 +129,7 @@ class Candidates(NamedTuple):
             miss = np.log(trial / guide[known]) / spread
             weight = self.weight[known[self.valid]] / self.frequency[known] ** 2
             misfit = np.minimum(miss**2 / 2, 200) @ weight / weight.sum()
-            # A guide outranks the group delay, which only breaks its ties. A rough one still picks the nearest branch.
+            # A guide outranks the path's own cost, which only breaks its ties. A rough one still picks the nearest branch.
             cost = misfit / max(1, misfit.min()) + np.minimum(cost, 30) / 5
         order = cost.argsort(kind="stable")[: 1 + RIVAL_BRANCHES]
         total = self.phase + 2 * np.pi * self.cycles[order, None]
