@@ -32,11 +32,21 @@ def cores() -> int:
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Map over all cores. It pays for NumPy and SciPy work, which releases the interpreter lock."""
-    threads = cores()
-    if threads == 1:
+    items = list(items)
+    threads = min(cores(), len(items))
+    if threads <= 1:
         return [function(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
+
+
+def side_by_side(here: Callable[[Item], Result], beside: Callable[[Item], Result], item: Item) -> tuple[Result, Result]:
+    """Two jobs on one item, the second in a thread if there is a core for it."""
+    if cores() == 1:
+        return here(item), beside(item)
+    with ThreadPoolExecutor(1) as pool:
+        second = pool.submit(beside, item)
+        return here(item), second.result()
 
 
 def _one_thread(function: Callable[[Item], Result], item: Item) -> Result:
