@@ -87,7 +87,9 @@ def field_input(field: NoiseField, first: int, second: int) -> PairInput:
     )
     companion = None
     if OTHER_HORIZONTAL.get(component) in spectra.components:
-        other = pair_correlation(spectra, *map(int, field.usable[used]), OTHER_HORIZONTAL[component])
+        other = pair_correlation(
+            spectra, int(field.usable[first]), int(field.usable[second]), OTHER_HORIZONTAL[component]
+        )
         companion = read_correlation(other, CorrelationSettings())
     return PairInput(read_correlation(trace, CorrelationSettings(wave=wave)), settings, stack, companion)
 

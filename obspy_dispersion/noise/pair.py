@@ -172,7 +172,7 @@ class Pair:
         return np.maximum(measured, LEAST_FITTED_PHASE / 2)
 
     def branches(self, reference: Array | None = None, spread: Array | float = GUIDE_SPREAD) -> Branches:
-        """Ranked by their own probability, and by the user's guide or else a `reference` velocity of relative `spread`."""
+        """Ranked by their own cost, and by the user's guide or else a `reference` velocity of relative `spread`."""
         guide = self.settings.guide_at(self.frequency)
         if guide is not None:
             reference = guide
@@ -180,15 +180,16 @@ class Pair:
         candidates = self._candidates(self.phase) if self.fit is None else self.fit.candidates
         return candidates.ranked(reference, spread)
 
-    def _candidates(self, phase: Array) -> Candidates:
-        """The branches, as cycles from `phase`."""
-        assert self.count is not None
+    def _candidates(self, phase: Array, count: CycleCount | None = None) -> Candidates:
+        """The branches, as cycles from `phase`; by the pair's own `count` unless another is given."""
+        count = count or self.count
+        assert count is not None
         valid = self._far_field
         # Branches lie furthest apart at the longest periods, so those count most, if they are well measured.
         weight = clarity(self.phase_error[valid]) / self.frequency[valid]
-        cycles = self.count.cycles - self.count.added(phase)[self.count.anchor]
+        cycles = count.cycles - count.added(phase)[count.anchor]
         omega_r = self.omega_r(self.frequency)
-        own = Candidates(self.frequency, omega_r, phase, valid, weight / weight.sum(), cycles, self.count.cost)
+        own = Candidates(self.frequency, omega_r, phase, valid, weight / weight.sum(), cycles, count.cost)
         return own._replace(cost=bounded_cost(own, self.phase_error, (self.settings.vmin, self.settings.vmax)))
 
     def fitted(self, cycles: float) -> Self:
@@ -228,8 +229,8 @@ class Pair:
         if not chance.any():
             return self
         measured = self.frequency, self.count.phase, self.phase_error, self.arrival, self.band
-        pair = replace(self, count=count_cycles(*measured, self.distance, self.correlation.wave, chance))
-        return replace(pair, fit=self.fit._replace(candidates=pair._candidates(self.phase)))
+        count = count_cycles(*measured, self.distance, self.correlation.wave, chance)
+        return replace(self, count=count, fit=self.fit._replace(candidates=self._candidates(self.phase, count)))
 
     @cached_property
     def _far_field(self) -> Array:

@@ -129,7 +129,7 @@ class Candidates(NamedTuple):
             miss = np.log(trial / guide[known]) / spread
             weight = self.weight[known[self.valid]] / self.frequency[known] ** 2
             misfit = np.minimum(miss**2 / 2, 200) @ weight / weight.sum()
-            # A guide outranks the path's own cost, which only breaks its ties. A rough one still picks the nearest branch.
+            # A guide outranks these costs, which only break its ties. A rough one still picks the nearest branch.
             cost = misfit / max(1, misfit.min()) + np.minimum(cost, 30) / 5
         order = cost.argsort(kind="stable")[: 1 + RIVAL_BRANCHES]
         total = self.phase + 2 * np.pi * self.cycles[order, None]
