@@ -110,6 +110,19 @@ def score(curve, truth, signal):
     return curve.valid.any(), off.sum() >= 3, off.sum() >= 3 and right.sum() >= 3, span
 
 
+def belief(curve, truth):
+    """The stated probability of the best branch, and whether most of the curve is on the true one."""
+    cycles_off = curve.frequency * curve.distance * np.abs(1 / curve.velocity - 1 / truth(curve.frequency))
+    return np.exp(-curve.diagnostics.branch_costs[0]), np.nanmedian(cycles_off) < 0.5
+
+
+def report_beliefs(beliefs):
+    stated, right = np.transpose(beliefs)
+    bins = np.digitize(stated, [0.5, 0.8, 0.95, 0.99])
+    for rows in (bins == index for index in np.unique(bins)):
+        print(f"{rows.sum():5} best branches stated at {stated[rows].mean():.1%} are right at {right[rows].mean():.1%}")
+
+
 def report(scores):
     print(f"{'':14}pairs  decided  a cycle off  of which in part  span")
     for name, rows in sorted(scores.items()):
@@ -120,13 +133,17 @@ def report(scores):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", od.DispersionWarning)
     first, count = [*map(int, sys.argv[1:]), *(10_000, 1800)[len(sys.argv) - 1 :]]
-    scores = defaultdict(list)
+    scores, beliefs = defaultdict(list), []
     for seed in range(first, first + count):
         trace, truth, signal, *kinds = random_pair(seed)
         try:
-            result = score(od.aki(trace), truth, signal)
+            curve = od.aki(trace)
+            result = score(curve, truth, signal)
+            if curve.diagnostics is not None:
+                beliefs.append(belief(curve, truth))
         except od.DispersionError:
             result = False, False, False, 0
         for name in ("all", *kinds):
             scores[name].append(result)
     report(scores)
+    report_beliefs(beliefs)
