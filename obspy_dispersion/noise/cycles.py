@@ -32,6 +32,9 @@ LEAST_PHASE_OVER_GROUP = 0.75  # c/U; no slower branch is tried (by judgement)
 CLEAR_PHASE_ERROR = 0.15  # radians; a point with this error counts half (by judgement)
 # The errors of the phase allow for noise alone, and not for the bias of a window at the band's end (by judgement).
 NODE_ERROR_FACTOR = 2.0
+# Radians at one cycle of travel, and falling as its square. What arrives near zero lag, such as an overtone or a
+# source across the path, mixes with the wave until they part (by judgement).
+UNPARTED_PHASE_ERROR = 0.4
 # Log likelihoods are divided by this, so that the stated probabilities hold on those seeds.
 EVIDENCE_TEMPERATURE = 1.25
 
@@ -95,6 +98,7 @@ def count_cycles(
     slip_odds = np.expm1(stretch_chance) / 2  # of each sense
     anchor = _anchor_node(chance, nodes, band * clarity(error))
     node_error = np.hypot(NODE_ERROR_FACTOR * error, _error_within_slips(chance))[nodes]
+    node_error = np.hypot(node_error, np.minimum(UNPARTED_PHASE_ERROR * (2 * np.pi / group_phase) ** 2, np.pi))
 
     cycles = _branches(node_phase, group_phase, anchor)
     rivals = node_phase + 2 * np.pi * (cycles[:, None, None] + _slip_patterns(nodes.size, anchor))
