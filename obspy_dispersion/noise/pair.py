@@ -10,7 +10,8 @@ from scipy import fft
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ingest.correlation import Correlation
 from obspy_dispersion.noise.crossings import Crossings, find_crossings
-from obspy_dispersion.noise.formula import Formula, aki_horizontal, aki_vertical
+from obspy_dispersion.noise.cycles import CycleCount, clarity, count_cycles, gap_slip_chance
+from obspy_dispersion.noise.formula import Formula, aki_crosswise, aki_horizontal, aki_vertical
 from obspy_dispersion.noise.inputs import StackHistory
 from obspy_dispersion.noise.settings import AkiSettings
 from obspy_dispersion.noise.waveform_fit import Anchors, WaveformFit, fit_waveform
@@ -19,7 +20,7 @@ from obspy_dispersion.picking.branches import (
     GUIDE_SPREAD,
     Branches,
     Candidates,
-    candidate_branches,
+    bounded_cost,
     mend_slips,
     straight_line,
 )
@@ -33,11 +34,31 @@ CROSSING_LAG_RANGE = 1.4  # the same for zero crossings, to which late noise add
 CROSSING_PADDING = 8  # samples the spectrum finely enough to interpolate its crossings linearly (by judgement)
 FAR_FIELD_CYCLES = 0.7  # of travel, after which the wave has parted from zero lag (by judgement)
 LEAST_FITTED_PHASE = 1.0  # ωr/c under which the spectrum says nothing of c (by judgement)
+LARGEST_OTHER_WAVE_ERROR = 0.3  # radians; its term is then known to a third (by judgement)
+OTHER_WAVE_REACH = 1.25  # in frequency, below its own band; Love and Rayleigh waves' bands start so far apart
 
 
 class Spectrum(NamedTuple):
     frequency: Array
     values: Array  # complex
+
+
+class OtherWave(NamedTuple):
+    """The wave that was fitted on the other horizontal component, at the frequencies of that fit."""
+
+    frequency: Array
+    phase: Array  # ωr/c
+    amplitude: Array  # A
+    phase_error: Array
+
+    def term(self, frequency: Array) -> Array:
+        """What it adds to this component's spectrum. Below its band, c and A are held; above, it is nothing."""
+        phase = frequency * np.interp(frequency, self.frequency, self.phase / self.frequency)
+        return np.interp(frequency, self.frequency, self.amplitude, right=0) * aki_crosswise(phase)
+
+    def is_known(self, frequency: Array) -> Array:
+        error = np.interp(frequency, self.frequency, self.phase_error, right=np.inf)
+        return (error < LARGEST_OTHER_WAVE_ERROR) & (frequency * OTHER_WAVE_REACH > self.frequency[0])
 
 
 class Fit(NamedTuple):
@@ -66,8 +87,11 @@ class Pair:
     phase_error: Array
     arrival: Array  # s
     slipped: Array  # another arrival hides the wave here, and the phase was interpolated
+    count: CycleCount | None  # None if it has no band
     fit: Fit | None = None
     on_line: bool = False  # its network is a line, so no pair in another direction checks it
+    companion: "Pair | None" = None  # TT if this is RR, and RR if this is TT
+    other_wave: OtherWave | None = None  # that of the companion, which the fit takes out of the spectrum
 
     @property
     def frequency(self) -> Array:
@@ -86,6 +110,13 @@ class Pair:
         return self.correlation.component != "ZZ"
 
     @property
+    def holds_other_wave(self) -> Array:
+        """Where the spectrum has a term of the other wave that the fit has not allowed for."""
+        if self.other_wave is None:
+            return np.full(self.frequency.size, self.is_horizontal)
+        return ~self.other_wave.is_known(self.frequency)
+
+    @property
     def formula(self) -> Formula:
         return aki_horizontal if self.is_horizontal else aki_vertical
 
@@ -93,6 +124,12 @@ class Pair:
     def inherited_flags(self) -> Array:
         """The pair's own flags, with those that its stack earned."""
         return self.flags if self.stack is None else self.flags | self.stack.flags_at(self.frequency)
+
+    @property
+    def slip_doubt(self) -> Array:
+        """The probability that the phase is on a wrong cycle, though its branch is right."""
+        assert self.count is not None
+        return self.count.doubt(self.phase)
 
     def omega_r(self, frequency: Array) -> Array:
         """ωr: over a velocity it is the phase, and over a phase the velocity."""
@@ -111,7 +148,7 @@ class Pair:
         return min(self.correlation.data.size // 2, int(longest_lag / self.correlation.delta))
 
     def _muted_spectrum(self, lag_range: float, padding: int = 1) -> Spectrum:
-        """The spectrum in the band, muted beyond `lag_range` times the latest arrival."""
+        """The spectrum in the band, muted beyond `lag_range` times the latest arrival, and less any other wave."""
         low, high = self.frequency[self.band][[0, -1]]
         data = self.correlation.data
         delta = self.correlation.delta
@@ -124,7 +161,10 @@ class Pair:
         from_zero_lag = np.concatenate([muted[reach:], np.zeros(size - muted.size), muted[:reach]])
         frequency = fft.rfftfreq(size, delta)
         inside = (frequency >= low) & (frequency <= high)
-        return Spectrum(frequency[inside], fft.rfft(from_zero_lag)[inside])
+        values = fft.rfft(from_zero_lag)[inside]
+        if self.other_wave is not None:
+            values -= self.other_wave.term(frequency[inside])
+        return Spectrum(frequency[inside], values)
 
     def measured_phase(self, frequency: Array) -> Array:
         """`phase` between the frequencies of the band."""
@@ -132,7 +172,7 @@ class Pair:
         return np.maximum(measured, LEAST_FITTED_PHASE / 2)
 
     def branches(self, reference: Array | None = None, spread: Array | float = GUIDE_SPREAD) -> Branches:
-        """Ranked by the group delay, and by the user's guide or else a `reference` velocity of relative `spread`."""
+        """Ranked by their own cost, and by the user's guide or else a `reference` velocity of relative `spread`."""
         guide = self.settings.guide_at(self.frequency)
         if guide is not None:
             reference = guide
@@ -140,9 +180,17 @@ class Pair:
         candidates = self._candidates(self.phase) if self.fit is None else self.fit.candidates
         return candidates.ranked(reference, spread)
 
-    def _candidates(self, phase: Array) -> Candidates:
-        limits = self.settings.vmin, self.settings.vmax
-        return candidate_branches(self.frequency, phase, self.phase_error, self.distance, self._far_field, limits)
+    def _candidates(self, phase: Array, count: CycleCount | None = None) -> Candidates:
+        """The branches, as cycles from `phase`; by the pair's own `count` unless another is given."""
+        count = count or self.count
+        assert count is not None
+        valid = self._far_field
+        # Branches lie furthest apart at the longest periods, so those count most, if they are well measured.
+        weight = clarity(self.phase_error[valid]) / self.frequency[valid]
+        cycles = count.cycles - count.added(phase)[count.anchor]
+        omega_r = self.omega_r(self.frequency)
+        own = Candidates(self.frequency, omega_r, phase, valid, weight / weight.sum(), cycles, count.cost)
+        return own._replace(cost=bounded_cost(own, self.phase_error, (self.settings.vmin, self.settings.vmax)))
 
     def fitted(self, cycles: float) -> Self:
         """With the waveform fit on the branch `cycles` from the present phase; or none, if too few points are left."""
@@ -173,6 +221,17 @@ class Pair:
         phase = np.where(self.band, self.omega_r(self.frequency) / waveform.velocity(self.frequency), self.phase)
         return replace(self, phase=phase, fit=Fit(spectrum, waveform, crossings, self._candidates(phase)))
 
+    def with_gaps(self, unmatched: Array) -> Self:
+        """With its cycles counted again, if the points that the fit left `unmatched` could hide a slip."""
+        assert self.count is not None
+        assert self.fit is not None
+        chance = gap_slip_chance(self.phase, self.band, unmatched)
+        if not chance.any():
+            return self
+        measured = self.frequency, self.count.phase, self.phase_error, self.arrival, self.band
+        count = count_cycles(*measured, self.distance, self.correlation.wave, chance)
+        return replace(self, count=count, fit=self.fit._replace(candidates=self._candidates(self.phase, count)))
+
     @cached_property
     def _far_field(self) -> Array:
         """The band, less the long periods at which the wave has not parted from zero lag."""
@@ -188,7 +247,11 @@ class Pair:
         far = self._far_field & (phase > LEAST_FITTED_PHASE)
         if far.sum() < LEAST_BAND_POINTS:
             return phase, slipped
-        phase[far], slipped[far] = mend_slips(self.frequency[far], phase[far], self.distance)
+        assert self.count is not None
+        mended, slipped[far] = mend_slips(self.frequency[far], phase[far], self.distance)
+        # The branch is that of the anchor, so the mending must leave it there.
+        moved = np.interp(self.frequency[self.count.anchor], self.frequency[far], mended - phase[far])
+        phase[far] = np.maximum(mended - 2 * np.pi * np.rint(moved / 2 / np.pi), LEAST_FITTED_PHASE / 2)
         # Below the far field the phase is continued as a power of frequency. The power is c/U.
         lowest = np.flatnonzero(far)[:LEAST_BAND_POINTS]
         slope = straight_line(np.log(self.frequency[lowest]), np.log(np.maximum(phase[lowest], 0.1)))[1]
