@@ -2,13 +2,17 @@
 
 import math
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from obspy_dispersion.core.errors import OptionError
 
@@ -30,13 +34,53 @@ def cores() -> int:
     return max(1, min(available, int(limit))) if limit.isdigit() else available
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which is found only once it is loaded
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _OneBlasThread:
+    """Holds BLAS to one thread while any pool of ours runs, as its own threads would fight ours for the cores.
+
+    The limit is the whole process's, so the first pool sets it and the last one restores what the user had.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._pools = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._pools:
+                self._limit = _blas().limit(limits=1)
+            self._pools += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._pools -= 1
+            if not self._pools:
+                self._limit.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
+@contextmanager
+def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    with _ONE_BLAS_THREAD, ThreadPoolExecutor(threads) as pool:
+        yield pool
+
+
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Map over all cores. It pays for NumPy and SciPy work, which releases the interpreter lock."""
     items = list(items)
     threads = min(cores(), len(items))
     if threads <= 1:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
+    with thread_pool(threads) as pool:
         return list(pool.map(function, items))
 
 
@@ -44,7 +88,7 @@ def side_by_side(here: Callable[[Item], Result], beside: Callable[[Item], Result
     """Two jobs on one item, the second in a thread if there is a core for it."""
     if cores() == 1:
         return here(item), beside(item)
-    with ThreadPoolExecutor(1) as pool:
+    with thread_pool(1) as pool:
         second = pool.submit(beside, item)
         return here(item), second.result()
 
