@@ -23,7 +23,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any, NamedTuple
 
-from obspy_dispersion.core.threads import cores, map_on
+from obspy_dispersion.core.threads import ONE_BLAS_THREAD, cores, map_on
 
 # Items of some 10 ms for each process. With fewer, the work is over before a worker has made its imports
 # (by judgement).
@@ -51,16 +51,17 @@ def shared_out(executor: Any, count: int, preload: Callable[..., Any]) -> Iterat
     A worker imports the module of `preload` before it takes any work.
     """
     processes = min(cores(), count // LEAST_ITEMS_PER_PROCESS)
-    if executor is not None or processes < 2 or not _may_start_workers():
-        yield partial(map_on, executor)
-        return
-    team = _Team(preload)
-    try:
-        for _ in range(processes - 1):
-            team.start_worker()
-        yield team.map
-    finally:
-        team.close()
+    with ONE_BLAS_THREAD:
+        if executor is not None or processes < 2 or not _may_start_workers():
+            yield partial(map_on, executor)
+            return
+        team = _Team(preload)
+        try:
+            for _ in range(processes - 1):
+                team.start_worker()
+            yield team.map
+        finally:
+            team.close()
 
 
 def _may_start_workers() -> bool:

@@ -65,12 +65,12 @@ class _OneBlasThread:
                 self._limit.restore_original_limits()
 
 
-_ONE_BLAS_THREAD = _OneBlasThread()
+ONE_BLAS_THREAD = _OneBlasThread()
 
 
 @contextmanager
-def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
-    with _ONE_BLAS_THREAD, ThreadPoolExecutor(threads) as pool:
+def _thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    with ONE_BLAS_THREAD, ThreadPoolExecutor(threads) as pool:
         yield pool
 
 
@@ -80,7 +80,7 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
     threads = min(cores(), len(items))
     if threads <= 1:
         return [function(item) for item in items]
-    with thread_pool(threads) as pool:
+    with _thread_pool(threads) as pool:
         return list(pool.map(function, items))
 
 
@@ -88,7 +88,7 @@ def side_by_side(here: Callable[[Item], Result], beside: Callable[[Item], Result
     """Two jobs on one item, the second in a thread if there is a core for it."""
     if cores() == 1:
         return here(item), beside(item)
-    with thread_pool(1) as pool:
+    with _thread_pool(1) as pool:
         second = pool.submit(beside, item)
         return here(item), second.result()
 
