@@ -1,12 +1,12 @@
-"""The demo finds its own truth, and every example in the README and the manual runs, in order, in its folder."""
+"""The demo finds its own truth, and the examples of the README and the manual print what their pages show."""
 
 import re
-import shlex
 import shutil
 from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
 
+import manual
 import matplotlib.pyplot as plt
 import pytest
 from support import assert_matches
@@ -14,15 +14,6 @@ from support import assert_matches
 import obspy_dispersion as od
 from obspy_dispersion.cli.demo import SITE, SITE_ON_ROCK
 from obspy_dispersion.cli.main import main
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def examples(page):
-    """The README's installing commands are run by .ci/run, and the FDSN example by test_fetch.py."""
-    blocks = re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
-    return [(language, code) for language, code in blocks if not code.startswith("python3 -m venv")]
 
 
 @pytest.fixture(scope="module")
@@ -59,20 +50,54 @@ def test_without_its_hv_the_demos_array_is_not_fitted_by_a_wrong_step_between_mo
     assert shots.valid.sum() > 0.7 * surveys[0][0].valid.sum()
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_the_examples_run(page, demo):
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
+def test_the_examples_print_and_draw_what_the_page_shows(page, demo):
     shutil.copytree(demo, ".", dirs_exist_ok=True)
-    names = {}
-    for language, code in examples(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        for line in code.splitlines() if language == "sh" else ():
-            program, *arguments = shlex.split(line)
-            assert program == "obspy-dispersion"
-            assert main(arguments) == 0, line
+    text = page.read_text("utf-8")
+    for shown, printed in zip(manual.outputs(text), manual.outputs(manual.refreshed(text)), strict=True):
+        assert manual.reads_the_same(shown, printed), f"Run tests/manual.py. It shows\n{shown}and prints\n{printed}"
+    for name, picture in manual.figures(page).items():
+        made, kept = (plt.imread(path).shape for path in (name, picture))
+        assert kept[0] / kept[1] == pytest.approx(made[0] / made[1], rel=0.01)
 
 
-@pytest.mark.parametrize(("page", "names"), [("flags.md", od.Flag.__members__), ("api.md", od.__all__)])
-def test_the_manual_covers_every_flag_name_and_option(page, names):
-    text = (ROOT / "docs" / page).read_text("utf-8")
-    assert [name for name in names if not re.search(rf"`{name}[`(]", text)] == []
+@pytest.mark.parametrize(
+    ("printed", "same"),
+    [
+        ("Vs30  252 m/s, 3 layers, misfit 0.5", True),
+        ("Vs30 270 m/s, 3 layers, misfit 0.4", False),
+        ("Vs30 250 m/s, 4 layers, misfit 0.4", False),
+        ("Vs30 250 m/s, 3 layers, misfit 0.6", False),
+        ("Vs30 250 km/s, 3 layers, misfit 0.4", False),
+        ("Vs30 250 m/s, 3 layers", False),
+    ],
+)
+def test_stale_output_is_told_from_rounding(printed, same):
+    assert manual.reads_the_same("Vs30 250 m/s, 3 layers, misfit 0.4", printed) == same
+
+
+def test_every_picture_of_the_manual_is_small_and_comes_from_an_example():
+    pictures = {picture for page in manual.PAGES for picture in manual.figures(page).values()}
+    assert set(manual.ROOT.glob("docs/**/*.png")) == pictures
+    assert max(picture.stat().st_size for picture in pictures) < 150e3
+
+
+def test_the_manual_explains_every_flag():
+    text = (manual.ROOT / "docs/flags.md").read_text("utf-8")
+    assert re.findall(r"^\| `(\w+)` \|", text, re.M) == list(od.Flag.__members__)
+
+
+def test_the_bibliography_holds_every_paper_that_is_cited():
+    bibliography = manual.ROOT / "docs/bibliography.md"
+    listed = re.findall(r"^- (.*?)\((\d{4})\)", bibliography.read_text("utf-8"), re.M)
+    files = {*manual.ROOT.glob("docs/*.md"), *manual.ROOT.glob("obspy_dispersion/**/*.py")} - {bibliography}
+    citation = re.compile(r"\b([A-Z][a-zö]{1,}|SESAME)(?: and others)?(?:'s)?,?\s\(?((?:19[5-9]|20[012])\d)(?=[);.,])")
+    cited = {found for file in files for found in citation.findall(file.read_text("utf-8"))}
+    missing = {(name, year) for name, year in cited if not any(name in by and year == of for by, of in listed)}
+    assert len(cited) > 20
+    assert missing == set()
+
+
+def test_the_citation_and_the_changelog_name_this_version():
+    assert f"\nversion: {od.__version__}\n" in (manual.ROOT / "CITATION.cff").read_text("utf-8")
+    assert re.search(r"^## (.*)", (manual.ROOT / "CHANGELOG.md").read_text("utf-8"), re.M)[1] == od.__version__

@@ -70,7 +70,9 @@ def _completed(docstring: str, parameters: list[inspect.Parameter], settings: ty
 
 def _entry(parameter: inspect.Parameter, settings: type[Settings]) -> str:
     name = parameter.name
-    kind = str(parameter.annotation).removesuffix(" | None").replace(" | ", " or ")
+    written = parameter.annotation
+    kind = written if isinstance(written, str) else re.sub(r"[\w.]+\.", "", inspect.formatannotation(written))
+    kind = kind.removesuffix(" | None").replace(" | ", " or ")
     declared = settings.options().get(name)
     if declared is None:
         meaning, default = DATA_PARAMETERS[name], parameter.default
