@@ -3,7 +3,8 @@
 Usage: python tests/manual.py [PAGE...]. With no page it refreshes them all.
 
 A page's `python` and `sh` blocks run in order, in a folder that holds the demo. An `output` block shows what the example
-before it printed. The picture `figures/arrays-site.png` is the `site.png` that the examples of arrays.md save.
+before it printed, or only its first lines if the block ends in "...".
+The picture `figures/arrays-site.png` is the `site.png` that the examples of arrays.md save.
 """
 
 import re
@@ -55,7 +56,10 @@ def refreshed(text):
     def replacement(block):
         nonlocal printed
         if block[1] == "output":
-            return f"```output\n{printed}```"
+            lines = printed.splitlines(keepends=True)
+            if block[2].endswith("...\n"):
+                lines[block[2].count("\n") - 1 :] = ["...\n"]
+            return f"```output\n{''.join(lines)}```"
         printed = printed_by(block[1], block[2], names)
         return block[0]
 

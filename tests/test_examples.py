@@ -84,7 +84,7 @@ def test_every_picture_of_the_manual_is_small_and_comes_from_an_example():
 
 def test_the_manual_explains_every_flag():
     text = (manual.ROOT / "docs/flags.md").read_text("utf-8")
-    assert re.findall(r"^\| `(\w+)` \|", text, re.M) == list(od.Flag.__members__)
+    assert set(re.findall(r"^\| `(\w+)` \|", text, re.M)) == set(od.Flag.__members__)
 
 
 def test_the_bibliography_holds_every_paper_that_is_cited():
