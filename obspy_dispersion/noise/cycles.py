@@ -12,7 +12,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.numerics.robust import runs
-from obspy_dispersion.picking.branches import MOST_CYCLES, RIVAL_BRANCHES
+from obspy_dispersion.picking.branches import MOST_CYCLES, RIVAL_BRANCHES, candidate_branches
 from obspy_dispersion.picking.ground_prior import ground_prior
 
 # ln of the chance of a slip in one step of frequency: a constant, then the factors of ln of the phase's error, of its
@@ -32,6 +32,7 @@ LEAST_PHASE_OVER_GROUP = 0.75  # c/U; no slower branch is tried (by judgement)
 CLEAR_PHASE_ERROR = 0.15  # radians; a point with this error counts half (by judgement)
 # The errors of the phase allow for noise alone, and not for the bias of a window at the band's end (by judgement).
 NODE_ERROR_FACTOR = 2.0
+FAR_FIELD_CYCLES = 0.7  # of travel, after which the wave has parted from zero lag (by judgement)
 # Radians at one cycle of travel, and falling as its square. What arrives near zero lag, such as an overtone or a
 # source across the path, mixes with the wave until they part (by judgement).
 UNPARTED_PHASE_ERROR = 0.4
@@ -98,7 +99,8 @@ def count_cycles(
     slip_odds = np.expm1(stretch_chance) / 2  # of each sense
     anchor = _anchor_node(chance, nodes, band * clarity(error))
     node_error = np.hypot(NODE_ERROR_FACTOR * error, _error_within_slips(chance))[nodes]
-    node_error = np.hypot(node_error, np.minimum(UNPARTED_PHASE_ERROR * (2 * np.pi / group_phase) ** 2, np.pi))
+    unparted_error = np.minimum(UNPARTED_PHASE_ERROR * (2 * np.pi / group_phase) ** 2, np.pi)
+    node_error = np.hypot(node_error, unparted_error)
 
     cycles = _branches(node_phase, group_phase, anchor)
     rivals = node_phase + 2 * np.pi * (cycles[:, None, None] + _slip_patterns(nodes.size, anchor))
@@ -106,6 +108,12 @@ def count_cycles(
     fits = prior.log_likelihood(node_frequency, distance, rivals[possible], node_error, group_phase)
     weights = np.full(possible.shape, -IMPOSSIBLE_COST)
     weights[possible] = (fits - fits.max()) / EVIDENCE_TEMPERATURE
+    # A band that starts near zero lag spends the prior's nodes there. For that share, c/U of the parted wave stands in.
+    parted = band & (frequency * arrival >= FAR_FIELD_CYCLES)
+    if parted.sum() > 2 and (spent := np.mean(group_phase < 2 * np.pi * FAR_FIELD_CYCLES)):
+        by_ratio = candidate_branches(frequency, phase, error, distance, parted)
+        weights = (1 - spent) * weights - spent * np.interp(cycles, by_ratio.cycles, by_ratio.cost)[:, None]
+        weights[~possible] = -IMPOSSIBLE_COST
     weights += np.log(np.concatenate([[1], slip_odds[:-1], slip_odds[:-1]]))
 
     of_branch = np.logaddexp.reduce(weights, axis=1)

@@ -10,7 +10,7 @@ from scipy import fft
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ingest.correlation import Correlation
 from obspy_dispersion.noise.crossings import Crossings, find_crossings
-from obspy_dispersion.noise.cycles import CycleCount, clarity, count_cycles, gap_slip_chance
+from obspy_dispersion.noise.cycles import FAR_FIELD_CYCLES, CycleCount, clarity, count_cycles, gap_slip_chance
 from obspy_dispersion.noise.formula import Formula, aki_crosswise, aki_horizontal, aki_vertical
 from obspy_dispersion.noise.inputs import StackHistory
 from obspy_dispersion.noise.settings import AkiSettings
@@ -32,7 +32,6 @@ LEAST_BAND_POINTS = 5  # frequencies with signal, for a pair to be fitted (by ju
 FIT_LAG_RANGE = 3.0
 CROSSING_LAG_RANGE = 1.4  # the same for zero crossings, to which late noise adds false ones (by judgement)
 CROSSING_PADDING = 8  # samples the spectrum finely enough to interpolate its crossings linearly (by judgement)
-FAR_FIELD_CYCLES = 0.7  # of travel, after which the wave has parted from zero lag (by judgement)
 LEAST_FITTED_PHASE = 1.0  # ωr/c under which the spectrum says nothing of c (by judgement)
 LARGEST_OTHER_WAVE_ERROR = 0.3  # radians; its term is then known to a third (by judgement)
 OTHER_WAVE_REACH = 1.25  # in frequency, below its own band; Love and Rayleigh waves' bands start so far apart
