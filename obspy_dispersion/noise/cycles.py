@@ -1,8 +1,9 @@
 """The probability of each count of whole cycles in a pair's measured phase, at each frequency.
 
-Each rival is a branch, with at most one cycle slipped somewhere along it. It is weighed by how likely layered ground is
-to give its curve, and by how easily the phase could slip there. So a weak end of the band cannot decide the branch for
-the rest, and a gap does not pass the branch on unless the curve is clearly whole across it.
+Each rival is a branch, with at most one cycle slipped somewhere along it, or with a low end that is not the wave. It is
+weighed by how likely layered ground is to give its curve, and by how easily the phase could slip there. So a weak end
+of the band cannot decide the branch for the rest, and a gap does not pass the branch on unless the curve is clearly
+whole across it.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.numerics.robust import runs
 from obspy_dispersion.picking.branches import MOST_CYCLES, RIVAL_BRANCHES, candidate_branches
-from obspy_dispersion.picking.ground_prior import ground_prior
+from obspy_dispersion.picking.ground_prior import GroundPrior, ground_prior
 
 # ln of the chance of a slip in one step of frequency: a constant, then the factors of ln of the phase's error, of its
 # bend and of its miss of the envelope's delay. By regression on seeds 0 to 899 of tests/benchmarks/lone_pairs.py.
@@ -36,6 +37,7 @@ FAR_FIELD_CYCLES = 0.7  # of travel, after which the wave has parted from zero l
 # Radians at one cycle of travel, and falling as its square. What arrives near zero lag, such as an overtone or a
 # source across the path, mixes with the wave until they part (by judgement).
 UNPARTED_PHASE_ERROR = 0.4
+STRAY_PHASE_SPREAD = 0.5  # radians at each node, of a ridge that is not the wave (by judgement)
 # Log likelihoods are divided by this, so that the stated probabilities hold on those seeds.
 EVIDENCE_TEMPERATURE = 1.25
 
@@ -106,21 +108,42 @@ def count_cycles(
     rivals = node_phase + 2 * np.pi * (cycles[:, None, None] + _slip_patterns(nodes.size, anchor))
     possible = rivals.min(axis=2) >= LEAST_RIVAL_PHASE
     fits = prior.log_likelihood(node_frequency, distance, rivals[possible], node_error, group_phase)
-    weights = np.full(possible.shape, -IMPOSSIBLE_COST)
-    weights[possible] = (fits - fits.max()) / EVIDENCE_TEMPERATURE
+    link = int(stretch_chance[: max(1, min(anchor, nodes.size - 2))].argmax())  # the weakest below the anchor
+    weights = np.full((cycles.size, possible.shape[1] + 1), -np.inf)  # the last pattern has a stray low end
+    weights[:, :-1][possible] = fits
+    if anchor and nodes.size > 2:
+        at_nodes = node_frequency, distance, rivals[:, 0], node_error, group_phase
+        weights[:, -1] = _with_stray_low_end(prior, link, *at_nodes)
+    weights = np.where(np.isfinite(weights), (weights - fits.max()) / EVIDENCE_TEMPERATURE, -IMPOSSIBLE_COST)
+
     # A band that starts near zero lag spends the prior's nodes there. For that share, c/U of the parted wave stands in.
     parted = band & (frequency * arrival >= FAR_FIELD_CYCLES)
     if parted.sum() > 2 and (spent := np.mean(group_phase < 2 * np.pi * FAR_FIELD_CYCLES)):
         by_ratio = candidate_branches(frequency, phase, error, distance, parted)
-        weights = (1 - spent) * weights - spent * np.interp(cycles, by_ratio.cycles, by_ratio.cost)[:, None]
-        weights[~possible] = -IMPOSSIBLE_COST
-    weights += np.log(np.concatenate([[1], slip_odds[:-1], slip_odds[:-1]]))
+        blend = (1 - spent) * weights - spent * np.interp(cycles, by_ratio.cycles, by_ratio.cost)[:, None]
+        weights = np.where(weights > -IMPOSSIBLE_COST, blend, weights)
+    weights += np.log(np.concatenate([[1], slip_odds[:-1], slip_odds[:-1], [2 * slip_odds[: link + 1].sum()]]))
 
     of_branch = np.logaddexp.reduce(weights, axis=1)
+    shares = np.exp(weights - of_branch[:, None])
     slips = np.full((cycles.size, 2, nodes.size), slip_odds[-1] / (1 + 2 * slip_odds[-1]))
-    slips[..., :-1] = np.exp(weights[:, 1:] - of_branch[:, None]).reshape(cycles.size, 2, -1)
+    slips[..., :-1] = shares[:, 1:-1].reshape(cycles.size, 2, -1)
+    slips[..., link] += shares[:, -1:] / 2
     cost = np.logaddexp.reduce(of_branch) - of_branch
     return CycleCount(phase, int(nodes[anchor]), cycles, cost, slips, stretch, chance / stretch_chance[stretch])
+
+
+def _with_stray_low_end(
+    prior: GroundPrior, link: int, frequency: Array, distance: float, phases: Array, error: Array, rough: Array
+) -> Array:
+    """The log likelihood of each of `phases` (branch, node), if up to the node `link` it is noise or another wave."""
+    above = slice(link + 1, None)
+    fits = np.full(len(phases), -np.inf)
+    if (possible := phases[:, above].min(axis=1) >= LEAST_RIVAL_PHASE).any():
+        of_wave = frequency[above], distance, phases[possible, above], error[above], rough[above]
+        fits[possible] = prior.above(link + 1).log_likelihood(*of_wave)
+    # A typical draw from a Gaussian has the density 1 / (σ √(2πe)).
+    return fits - np.log(np.sqrt(2 * np.pi * np.e) * np.hypot(error[: link + 1], STRAY_PHASE_SPREAD)).sum()
 
 
 def clarity(error: Array) -> Array:

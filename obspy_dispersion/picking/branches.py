@@ -168,7 +168,8 @@ def bounded_cost(candidates: Candidates, error: Array, limits: tuple[float | Non
     valid = candidates.valid
     total = candidates.phase[valid] + 2 * np.pi * candidates.cycles[:, None]
     trial = _trial_velocity(candidates.omega_r[valid], total)
-    outside = _outside(trial, total, error[valid], limits[0] or SLOWEST, limits[1] or FASTEST)
+    # The costs know what is too fast for any ground, and allow that such points may not be the wave.
+    outside = _outside(trial, total, error[valid], limits[0] or SLOWEST, limits[1] or np.inf)
     penalty = OUT_OF_RANGE_COST * outside @ candidates.weight
     # If every likely branch is outside, the limits may be what is wrong, and the probabilities no longer sum to 1.
     return candidates.cost + penalty + np.logaddexp.reduce(-candidates.cost - np.minimum(penalty, WRONG_LIMITS_COST))

@@ -10,6 +10,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from obspy_dispersion.core.arrays import Array
 
@@ -31,8 +32,16 @@ class GroundPrior(NamedTuple):
     means: Array  # (component, variable)
     scales: Array  # (component, variable, variable)
 
+    def above(self, node: int) -> "GroundPrior":
+        """The prior of a curve whose nodes below this one are not known."""
+        kept = np.append(0, np.arange(node + 1, self.means.shape[1]))
+        means = self.means[:, kept]
+        means[:, 0] += self.nodes[node]
+        scales = self.scales[:, kept[:, None], kept]
+        return self._replace(nodes=self.nodes[node:] - self.nodes[node], means=means, scales=scales)
+
     def log_likelihood(self, frequency: Array, distance: float, phases: Array, error: Array, rough: Array) -> Array:
-        """Of each of `phases` (rival, node), which are ωr/c at the first nodes and have this `error`, less a constant.
+        """The density of each of `phases` (rival, node), which are ωr/c at the first nodes and have this `error`.
 
         The noise of ln c depends on the rival. It is taken exactly for a `rough` phase, which shows the likeliest rival
         and the components that matter, and then for that rival.
@@ -45,7 +54,9 @@ class GroundPrior(NamedTuple):
         likeliest = terms.max(axis=0).argmax()
         components = np.argsort(terms.max(axis=1))[-KEPT_COMPONENTS:]
         terms = self._terms(components, curves, log_phases, error, phases[likeliest])
-        return np.logaddexp.reduce(terms, axis=0)
+        size, freedom = curves.shape[1], self.freedom
+        constant = gammaln((freedom + size) / 2) - gammaln(freedom / 2) - size / 2 * np.log(np.pi * freedom)
+        return np.logaddexp.reduce(terms, axis=0) + constant
 
     def _terms(self, components: Array | slice, curves: Array, log_phases: Array, error: Array, rough: Array) -> Array:
         """(component, rival): the logarithm of its weight times its density."""

@@ -36,7 +36,7 @@ def test_the_priors_likelihood_is_that_of_scipys_students_t():
         ]
         expected.append(np.log(np.exp(prior.log_weights) @ densities / phase.prod()))
     found = prior.log_likelihood(frequency, 600e3, phases, np.full(6, 0.05), phases[2])
-    assert found - found[1] == pytest.approx(np.array(expected) - expected[1], abs=0.3)
+    assert found == pytest.approx(expected, abs=0.3)
 
 
 def counted(slip_at, error):
@@ -56,6 +56,18 @@ def test_a_weak_low_end_that_slipped_does_not_decide_the_branch():
     assert np.all(doubt[frequency < 0.024] > 0.5)
     assert np.all(doubt[frequency > 0.045] < 0.05)
     assert count.doubt(true)[0] < 0.5
+
+
+def test_a_low_end_that_is_not_the_wave_does_not_rule_out_the_true_branch():
+    frequency = log_grid(0.07, 1)
+    true = 2 * np.pi * frequency * 11e3 / (1400 + 1600 / (1 + (frequency / 0.35) ** 2))
+    # Under 0.2 Hz it follows noise, and the true branch would have a negative phase there.
+    joint = np.interp(0.2, frequency, true) + 2 * np.pi
+    measured = np.where(frequency > 0.2, true + 2 * np.pi, joint + 7 * np.log(frequency / 0.2))
+    arrival = np.gradient(measured, frequency) / 2 / np.pi
+    error = np.where(frequency > 0.2, 0.05, 0.3)
+    count = count_cycles(frequency, measured, error, arrival, np.ones(frequency.size, bool), 11e3, "rayleigh")
+    assert count.cost[count.cycles == -1] < count.cost.min() + 3
 
 
 @pytest.mark.parametrize("sense", [-1, 1])
