@@ -38,6 +38,8 @@ FAR_FIELD_CYCLES = 0.7  # of travel, after which the wave has parted from zero l
 # source across the path, mixes with the wave until they part (by judgement).
 UNPARTED_PHASE_ERROR = 0.4
 STRAY_PHASE_SPREAD = 0.5  # radians at each node, of a ridge that is not the wave (by judgement)
+# Noise is new in each cycle of the spectrum, and carries a ridge on through one in twenty (by judgement).
+STRAY_COST_PER_CYCLE = 3.0
 # Log likelihoods are divided by this, so that the stated probabilities hold on those seeds.
 EVIDENCE_TEMPERATURE = 1.25
 
@@ -142,6 +144,7 @@ def _with_stray_low_end(
     if (possible := phases[:, above].min(axis=1) >= LEAST_RIVAL_PHASE).any():
         of_wave = frequency[above], distance, phases[possible, above], error[above], rough[above]
         fits[possible] = prior.above(link + 1).log_likelihood(*of_wave)
+    fits -= STRAY_COST_PER_CYCLE * max((phases[0, link] - phases[0, 0]) / (2 * np.pi) - 1, 0)
     # A typical draw from a Gaussian has the density 1 / (σ √(2πe)).
     return fits - np.log(np.sqrt(2 * np.pi * np.e) * np.hypot(error[: link + 1], STRAY_PHASE_SPREAD)).sum()
 
