@@ -17,6 +17,7 @@ from obspy_dispersion.noise.aki import fit_pair, pair_curve
 from obspy_dispersion.noise.inputs import PairInput, field_input, trace_input, with_companions
 from obspy_dispersion.noise.network import Choice, choose_branches
 from obspy_dispersion.noise.pair import Pair
+from obspy_dispersion.noise.plain_curve import check_plain_options, plain_curve
 from obspy_dispersion.noise.settings import AkiSettings
 from obspy_dispersion.results.curve import DispersionCurve
 from obspy_dispersion.results.layout import separations
@@ -67,12 +68,23 @@ def _curves(
 ) -> list[DispersionCurve]:
     """A curve for each input. That of a failure has no valid point, and gives the reason under its `names`."""
     count = len(names)
+    if settings.form == "paper":
+        check_plain_options(settings)
+        with shared_out(settings.executor, count, preload=plain_curve) as mapper:
+            curves = mapper(partial(_unless_failed, plain_curve), inputs)
+            return _or_reasons(list(with_progress(curves, "pairs", settings.progress, count)), names)
     with shared_out(settings.executor, count, preload=fit_pair) as mapper:
         fits = mapper(partial(_unless_failed, fit_pair), inputs)
         choices = _with_branches(list(with_progress(fits, "pairs", settings.progress, count)))
         # Each pair is let go as its curve is made, so that memory never holds all of both.
         curves = mapper(partial(_unless_failed, pair_curve), (choices.popleft() for _ in range(count)))
         results = list(with_progress(curves, "curves", settings.progress, count))
+    return _or_reasons(results, names)
+
+
+def _or_reasons(
+    results: Sequence[DispersionCurve | DispersionError], names: Sequence[Sequence[str]]
+) -> list[DispersionCurve]:
     return fill_failures([item if isinstance(item, DispersionError) else [item] for item in results], names)
 
 

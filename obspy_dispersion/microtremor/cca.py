@@ -13,7 +13,7 @@ If `calibration` was given, the cross-spectra have had it already.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -26,19 +26,24 @@ from obspy_dispersion.core.settings import option
 from obspy_dispersion.microtremor.pairs import hermitian
 from obspy_dispersion.microtremor.ring_curve import (
     RingDiagnostics,
+    RingResult,
     RingSettings,
     merge_rings,
     ring_data,
+    ring_estimator,
     ring_evidence,
     solve_ring,
 )
 from obspy_dispersion.microtremor.ring_errors import finish_ring
-from obspy_dispersion.microtremor.ring_model import RingModel, kr_on_first_branch
+from obspy_dispersion.microtremor.ring_model import PlainRingModel, RingModel, kr_on_first_branch
 from obspy_dispersion.microtremor.ring_noise import share_from_high_orders
 from obspy_dispersion.microtremor.spac import spac_share
+from obspy_dispersion.microtremor.wavenumbers import ARRAY_CRITERIA
 from obspy_dispersion.numerics.robust import ratio
+from obspy_dispersion.picking.finish import ErrorTerm, Rule, finish
 from obspy_dispersion.results.build import build_curve
 from obspy_dispersion.results.curve import DispersionCurve
+from obspy_dispersion.results.flags import Flag
 from obspy_dispersion.spectra.calibration import Calibration
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.source import NoiseField, noise_field
@@ -54,6 +59,12 @@ class CcaSettings(RingSettings):
         OneOf(("exact", "cho", "yokoi")),
         "How the CCA coefficient gives kr. 'exact' inverts its Bessel functions, and allows for uneven spacing and "
         "aliased orders. The others are the long-wavelength forms of Cho and others (2006) and of Yokoi.",
+    )
+    form: str = option(
+        "stable",
+        OneOf(("stable", "paper")),
+        "'paper' is the plain ratio of Yokoi's slides: equal weights, J0² / J1² whatever the number of sensors, and a "
+        "correction for noise only with a centre. Its difference from 'stable' is added to `sigma`.",
     )
 
 
@@ -84,6 +95,7 @@ def cca(
     inventory: Inventory | None = None,
     *,
     formula: str | None = None,
+    form: str | None = None,
     noise_correction: bool | None = None,
     wave: str | None = None,
     fmin: float | None = None,
@@ -146,9 +158,12 @@ def cca_curve(field: NoiseField, settings: CcaSettings) -> DispersionCurve:
     # Errors and flags
     largest_kr = LARGEST_CCA_KR[settings.formula]
     results = [finish_ring(field, solution, largest_kr) for solution in solutions]
+    if settings.form == "paper":
+        results = [_by_plain_ratio(field.frequency, result, settings) for result in results]
+        rings = [result.data for result in results]
     points, used, fits = merge_rings(field, results, "cca", settings.noise_correction, settings.formula)
     # Result
-    g00, g11 = np.swapaxes([azimuthal_powers(ring.model, ring.coherence[0].real) for ring in rings], 0, 1)
+    g00, g11 = np.swapaxes([azimuthal_powers(ring.model, ring.coherence[0]) for ring in rings], 0, 1)
     g01 = np.array([azimuthal_cross_power(ring.model, ring.coherence[0]) for ring in rings])
     normalised_g01 = ratio(g01, np.sqrt(np.abs(g00 * g11)), 0)
     valid = np.array([result.points.flags == 0 for result in results])
@@ -163,11 +178,28 @@ def cca_curve(field: NoiseField, settings: CcaSettings) -> DispersionCurve:
         "cca",
         points,
         field.provenance("cca", used),
-        settings={"noise_correction": settings.noise_correction, "formula": settings.formula},
+        settings={"noise_correction": settings.noise_correction, "formula": settings.formula, "form": settings.form},
         back_azimuth=incoming_azimuth(np.sum(normalised_g01 * counted, axis=0)),
         diagnostics=diagnostics,
-        fits=fits,
+        fits=[replace(fit, form=settings.form) for fit in fits],
     )
+
+
+def _by_plain_ratio(frequency: Array, stable: RingResult, settings: CcaSettings) -> RingResult:
+    """One ring as the slides read it. It keeps the flags of the stable form, against which its bias is measured."""
+    ring, pairs, _, coherence = stable.data
+    model = PlainRingModel(ring, pairs.distance)
+    log_kr_of = ring_estimator(model, partial(cca_kr, formula=settings.formula), cca_share, settings.noise_correction)
+    velocity = 2 * np.pi * frequency * ring.radius / np.exp(log_kr_of(coherence[0]))
+    errors = [
+        ErrorTerm("the errors of the stable form", stable.points.sigma / stable.points.velocity),
+        ErrorTerm("aliased orders and uneven spacing", np.log(velocity / stable.points.velocity)),
+    ]
+    outside = Rule("outside vmin and vmax", Flag.OUT_OF_RANGE, settings.out_of_range(velocity))
+    criteria = replace(ARRAY_CRITERIA, error_floor=0.0, log_normal=False)  # the stable form's errors have had both
+    points = finish(frequency, velocity, errors, [outside], criteria, stable.points.flags)
+    share = cca_share(model, coherence[0]) if model.measures_noise else stable.share
+    return RingResult(stable.data._replace(model=model), share, points)
 
 
 def azimuthal_powers(model: RingModel, coherence: Array, share: Array | float = 1.0) -> tuple[Array, Array]:
@@ -176,8 +208,8 @@ def azimuthal_powers(model: RingModel, coherence: Array, share: Array | float = 
         G_00 = (1/N²) Σ_i Σ_j γ_ij
         G_11 = (1/N²) Σ_i Σ_j γ_ij exp(i (θ_i − θ_j))
 
-    They are the slides' G_Z0Z0 and G_Z1Z1, over the total power, and `model` holds the weights of the sums. We use
-    only Re γ_ij, which makes G_11 the mean power of the orders 1 and −1.
+    They are the slides' G_Z0Z0 and G_Z1Z1, over the total power, and `model` holds the weights of the sums. The
+    stable form uses only Re γ_ij, which makes G_11 the mean power of the orders 1 and −1.
 
     Incoherent noise adds ε/N to each. Dividing each γ_ij with i ≠ j by the coherent `share` of the power, 1 / (1 + ε),
     takes it out: this is the correction for incoherent noise.
@@ -207,7 +239,7 @@ def incoming_azimuth(g01: Array) -> Array:
 def cca_kr(model: RingModel, coherence: Array, share: Array | float, formula: str = "exact") -> Array:
     """Solve s = J0²(kr) / J1²(kr) for kr. The velocity is then c = rω / kr.
 
-    We depart from the slides in the theory's side. It is the ring's own sums over γ_ij = J0(k r_ij), which is
+    The stable form departs from the slides in the theory. It is the ring's own sums over γ_ij = J0(k r_ij), which is
     J0² / J1² for a dense ring. A ring of N also aliases the orders: G_00 = Σ_n J²_(nN) and G_11 = Σ_n J²_(nN+1).
     `model.theory` gives those sums, for noise from all sides, on a grid of kr.
     """

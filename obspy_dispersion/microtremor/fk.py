@@ -55,6 +55,12 @@ class FkSettings(StackSettings):
         OneOf(("high-resolution", "conventional")),
         "Capon's (1969) beam 1 / sᴴC⁻¹s, or the conventional sᴴCs.",
     )
+    form: str = option(
+        "stable",
+        OneOf(("stable", "paper")),
+        "'stable' follows one ridge of peaks, and corrects it for waves from all sides. 'paper' takes the highest peak "
+        "at each frequency, as it is.",
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,6 +105,7 @@ def fk(
     inventory: Inventory | None = None,
     *,
     beamformer: str | None = None,
+    form: str | None = None,
     wave: str | None = None,
     fmin: float | None = None,
     fmax: float | None = None,
@@ -128,7 +135,7 @@ def fk(
         P(k) = sᴴ C s            conventional
 
     Its peak gives c = ω/k. Waves from all sides draw that peak inward on a small array, so it is moved back by what a
-    model of such waves shows, and that shift is part of `sigma`.
+    model of such waves shows, and that shift is part of `sigma`. ``form="paper"`` leaves the peak where it is.
 
     Parameters
     ----------
@@ -165,18 +172,21 @@ def fk_curve(field: NoiseField, settings: FkSettings) -> DispersionCurve:
     beams = fk_spectrum(matrices, xy, grid, allowed_wavenumbers(field, grid), capon)
     image = ratio(beams.max(axis=2), beams.max(axis=(1, 2))[:, None], 0)
     # Pick
-    column = follow_ridge(_weighted_by_coherence(image, coherence), field.frequency, BEAM_GRID_STEP)
+    if settings.form == "paper":
+        column = image.argmax(axis=1)
+    else:
+        column = follow_ridge(_weighted_by_coherence(image, coherence), field.frequency, BEAM_GRID_STEP)
     rows = np.arange(column.size)
     around = beams[rows, column]
     log_k, azimuth = _refined_peak(coherence.values, xy, np.log(grid[column]), AZIMUTHS[around.argmax(axis=1)], capon)
     peak = np.exp(log_k[0])
     power = _conventional_power(matrices, steering(xy, peak, azimuth[0]))
     shift = diffuse_shift(xy, peak, azimuth[0], power, capon)
-    wavenumber = peak * np.exp(-shift)
+    wavenumber = peak if settings.form == "paper" else peak * np.exp(-shift)
     # Errors and flags
     errors = [
         ErrorTerm("the jackknife over time blocks", jackknife_error(log_k[1:])),
-        ErrorTerm("the correction for waves from all sides", shift),
+        ErrorTerm("the shift by waves from all sides", shift),
         ErrorTerm("the spread between directions", _direction_spread(beams, column)),
     ]
     chance = np.sqrt(ratio(1, coherence.samples, np.inf)) / used.size
@@ -208,12 +218,13 @@ def fk_curve(field: NoiseField, settings: FkSettings) -> DispersionCurve:
         capon=capon,
         back_azimuth=azimuth[0],
         power=power,
+        form=settings.form,
     )
     return build_curve(
         "fk",
         points,
         field.provenance("fk", used),
-        settings={"beamformer": settings.beamformer},
+        settings={"beamformer": settings.beamformer, "form": settings.form},
         back_azimuth=np.degrees(azimuth[0]),
         diagnostics=diagnostics,
         fits=[fit],

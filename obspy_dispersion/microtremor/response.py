@@ -16,7 +16,7 @@ from obspy_dispersion.microtremor.cca import cca_kr, cca_share
 from obspy_dispersion.microtremor.esac import HORIZONTAL_SHARE, VERTICAL_SHARE
 from obspy_dispersion.microtremor.fk import diffuse_shift, directional_share
 from obspy_dispersion.microtremor.ring_curve import ring_estimator
-from obspy_dispersion.microtremor.ring_model import RingModel
+from obspy_dispersion.microtremor.ring_model import PlainRingModel, RingModel
 from obspy_dispersion.microtremor.rings import Ring
 from obspy_dispersion.microtremor.spac import spac_kr
 from obspy_dispersion.microtremor.spokes import SPOKES_FORMULA, SpokeModel
@@ -107,7 +107,7 @@ class RingResponse:
             model: RingModel = SpokeModel(ring, distance)
         else:
             distance = fit.distance
-            model = RingModel(ring, distance)
+            model = (PlainRingModel if fit.form == "paper" else RingModel)(ring, distance)
         kr_of = spac_kr if fit.method == "spac" else partial(cca_kr, formula=fit.formula)
         self._log_kr = ring_estimator(model, kr_of, cca_share, fit.noise_correction)
         self._radius = fit.radius
@@ -133,7 +133,7 @@ class BeamResponse:
         self._even = j0(np.outer(wavenumber, distance))  # (wavenumber, sensor × sensor)
         self._vectors = steering(fit.xy, wavenumber, azimuth[:, None]).astype(complex)
         self._share = directional_share(fit.xy, observed, azimuth, fit.power[rows])
-        self._shift = diffuse_shift(fit.xy, observed, azimuth, fit.power[rows], fit.capon)
+        self._shift = 0 if fit.form == "paper" else diffuse_shift(fit.xy, observed, azimuth, fit.power[rows], fit.capon)
         self._trials = columns_around(wavenumber, observed, reach)
         self._nearness = nearness_to(wavenumber[self._trials], observed)
 

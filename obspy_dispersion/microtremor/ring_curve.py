@@ -228,7 +228,7 @@ def ring_evidence(
     observed, fitted, noise_ratio = [], [], []
     for (_, pairs, model, coherence), share, _ in results:
         even = coherence_terms(wavenumber, pairs.distance, pairs.azimuth)[:, 0]
-        observed.append(np.where(coherence[0].any(axis=1), coefficient(model, coherence[0].real), np.nan))
+        observed.append(np.where(coherence[0].any(axis=1), coefficient(model, coherence[0]), np.nan))
         fitted.append(coefficient(model, even * np.minimum(share, 1)[:, None]))
         noise_ratio.append(np.maximum(ratio(1, share) - 1, 0) * (1 if model.measures_noise else np.nan))
     shortest = 2 * np.pi * rings[0].radius / largest_kr

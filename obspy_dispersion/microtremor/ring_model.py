@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import j0
+from scipy.special import j0, j1
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.microtremor.rings import Ring
@@ -19,10 +19,11 @@ LARGEST_CONDITION = 2.5
 
 
 class PairSum(NamedTuple):
-    """Σ_ij W_ij Re γ_ij, with γ_ii = 1."""
+    """Σ_ij W_ij Re γ_ij, with γ_ii = 1; or, with `odd` weights, Σ_ij W_ij γ_ij."""
 
     pairs: Array  # the weight of each pair
     trace: float  # the sum of the W_ii
+    odd: Array | None = None  # the weight of each pair's Im γ
 
     @classmethod
     def of(cls, matrix: Array) -> "PairSum":
@@ -30,7 +31,10 @@ class PairSum(NamedTuple):
 
     def __call__(self, coherence: Array, share: Array | float = 1.0) -> Array:
         """With the incoherent part of the power, 1 − share, taken out."""
-        return coherence @ self.pairs / share + self.trace
+        total = coherence.real @ self.pairs
+        if self.odd is not None:
+            total = total + coherence.imag @ self.odd
+        return total / share + self.trace
 
 
 class Theory(NamedTuple):
@@ -97,3 +101,22 @@ class RingModel:
     def measures_noise(self) -> bool:
         """A bare triangle has no sum in which the waves cancel."""
         return self.centre_to_ring is not None or self.high_orders is not None
+
+
+class PlainRingModel(RingModel):
+    """The sums as Yokoi's slides have them: equal weights on the complex γ_ij, and the theory of an unbroken circle.
+
+    Only a centre sensor measures the noise.
+    """
+
+    def __init__(self, ring: Ring, distance: Array) -> None:
+        count = ring.members.size
+        weights = np.exp(-1j * np.outer([0, 1], ring.angle)) / count
+        self.weights0, self.weights1 = np.pad(weights, ((0, 0), (0, int(ring.centre is not None))))
+        first_order = np.outer(self.weights1.conj(), self.weights1)
+        self.g00 = PairSum.of(np.outer(self.weights0, self.weights0))
+        self.g11 = PairSum.of(first_order)._replace(odd=-2 * first_order.imag[np.triu_indices(len(first_order), 1)])
+        self.centre_to_ring = self.high_orders = None
+        if ring.centre is not None:
+            self.centre_to_ring = PairSum.of(np.outer(np.eye(count + 1)[-1], self.weights0))
+        self.theory = Theory(j0(KR) ** 2, j1(KR) ** 2, j0(KR), np.full(KR.size, np.nan))

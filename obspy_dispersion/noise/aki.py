@@ -1,7 +1,8 @@
 """Phase velocity between two stations from Aki's spectrum.
 
 The equations are in three modules beside this one: Aki's (1957) in `formula`, the zero crossings of Ekström, Abers
-and Webb (2009) in `crossings`, and Menke's (2013) least squares in `waveform_fit`.
+and Webb (2009) in `crossings`, and Menke's (2013) least squares in `waveform_fit`. His note's own form of them is
+in `plain_fit`.
 """
 
 from __future__ import annotations
@@ -14,24 +15,26 @@ import numpy as np
 from obspy import Inventory, Stream, Trace, UTCDateTime
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.errors import DispersionError, OptionError, UnsuitableError
+from obspy_dispersion.core.errors import DispersionError, UnsuitableError
 from obspy_dispersion.core.public import options_of, public
 from obspy_dispersion.core.settings import check_names
 from obspy_dispersion.core.threads import map_on
 from obspy_dispersion.ingest.channels import as_stream
 from obspy_dispersion.ingest.correlation import is_correlation
 from obspy_dispersion.noise import quality
+from obspy_dispersion.noise.crossings import LARGEST_CROSSING_OFFSET
 from obspy_dispersion.noise.diagnostics import AkiDiagnostics, aki_diagnostics
 from obspy_dispersion.noise.horizontal import fitted_jointly, reaches_near_field
 from obspy_dispersion.noise.inputs import PairInput, field_input, trace_input
-from obspy_dispersion.noise.network import Choice
+from obspy_dispersion.noise.network import Choice, MapCost
+from obspy_dispersion.noise.numbering import number_crossings
 from obspy_dispersion.noise.pair import Fit, Pair
 from obspy_dispersion.noise.phase import measure_phase
+from obspy_dispersion.noise.plain_curve import plain_curve
 from obspy_dispersion.noise.settings import UNUSED_OPTIONS, AkiSettings
 from obspy_dispersion.numerics.grids import interpolate, nearest
 from obspy_dispersion.picking.branches import Branches
-from obspy_dispersion.picking.continuity import ShortStretches
-from obspy_dispersion.picking.finish import Criteria, ErrorTerm, Rule, finish, total_error
+from obspy_dispersion.picking.finish import ErrorTerm, Rule, finish, total_error
 from obspy_dispersion.picking.guide import Guide
 from obspy_dispersion.results.build import build_curve
 from obspy_dispersion.results.curve import DispersionCurve, with_note
@@ -42,24 +45,13 @@ from obspy_dispersion.spectra.calibration import Calibration
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.source import noise_field
 
-# ωr/c. Short of J0's first zero, at 2.40, velocity trades off against A (by judgement).
-LEAST_VERTICAL_PHASE = 2.0
-# ωr/c, between the second and third zeros of J0 − J2 (5.33 and 8.54). The other wave's term in RR and TT makes the
-# first three crossings read 31%, 3.5% and 1.4% high.
-LEAST_HORIZONTAL_PHASE = 7.0
 LARGEST_FIT_PHASE_ERROR = 0.5  # radians; past this a cycle could slip (by judgement)
 LEAST_FIT_MATCH = 0.6  # the correlation of the fit with the spectrum nearby (by judgement)
 LARGEST_EXCESS_STEEPNESS = 0.1  # in c/U, beyond the range that the ground can have (by judgement)
 LARGEST_PHASE_DRIFT = np.pi / 2  # a quarter cycle, past which the branch is in doubt (by judgement)
 LARGEST_SLIP_DOUBT = 0.1  # the probability that a point is not on the cycle of the rest (by judgement)
 ERROR_PER_RISE = 2  # while a biased curve rises, the true one goes on falling about as much (by judgement)
-PAIR_ERROR_FLOOR = 3e-4  # relative; the least error of any point (by judgement)
-LARGEST_PAIR_ERROR = 0.08  # relative; a point with more is flagged (by judgement)
-SHORTEST_PAIR_STRETCH = 4  # valid points in a row (by judgement)
 
-WAVEFORM_CRITERIA = Criteria(PAIR_ERROR_FLOOR, LARGEST_PAIR_ERROR, ShortStretches(SHORTEST_PAIR_STRETCH))
-# A crossing takes its floor and its continuity from the fitted curve.
-CROSSING_CRITERIA = Criteria(0.0, LARGEST_PAIR_ERROR, ShortStretches(1))
 JOINT_NOTE = "RR and TT were fitted together."
 SOIL_NOTE = "On soft ground, nearby sources and overtones can put a pair 20% off without showing in its sigma."
 
@@ -70,6 +62,7 @@ def aki(
     inventory: Inventory | None = None,
     *,
     technique: str | None = None,
+    form: str | None = None,
     guide: Guide | None = None,
     smoothing: float | None = None,
     crossing_constraint: bool | None = None,
@@ -111,6 +104,9 @@ def aki(
     and `vmax`; or that nearest `guide`. If it stays undecided, the points are flagged AMBIGUOUS. From raw noise, RR and
     TT are fitted together, as each holds a term of the other's wave.
 
+    Zero crossings are numbered on their own, and flagged DISAGREEMENT where the fit has no such zero.
+    ``form="paper"`` gives either technique as Menke's note has it.
+
     Parameters
     ----------
     data : Stream, Trace or CrossSpectra
@@ -137,6 +133,8 @@ def aki(
 
 
 def _lone_curve(source: PairInput) -> DispersionCurve:
+    if source.settings.form == "paper":
+        return plain_curve(source)
     pair = fit_pair(source)
     return pair_curve(Choice(pair, None if pair.fit is None else pair.branches()))
 
@@ -147,8 +145,7 @@ def _lone_curve(source: PairInput) -> DispersionCurve:
 
 def fit_pair(source: PairInput) -> Pair:
     """The pair, with Aki's formula fitted on its own best branch if it has signal; and likewise its companion."""
-    if source.settings.technique == "zero-crossings" and source.settings.frequencies:
-        raise OptionError("zero crossings fall at their own frequencies. Give fmin and fmax in place of frequencies")
+    source.settings.check_technique()
     # Transform
     pair = _fitted_alone(source)
     if source.companion is None or not reaches_near_field(pair):
@@ -197,7 +194,8 @@ def pair_curve(choice: Choice) -> DispersionCurve:
     if np.any(curve.velocity[curve.valid] < quality.FASTEST_SOIL):
         curve = with_note(curve, SOIL_NOTE)
     if pair.settings.technique == "zero-crossings":
-        return _at_crossings(curve, pair, pair.fit, points)
+        map_cost = choice.map_cost and choice.map_cost._replace(cycles=choice.map_cost.cycles - branches.cycles[0])
+        return _at_crossings(curve, pair, pair.fit, points, map_cost)
     return curve
 
 
@@ -235,12 +233,12 @@ def _finished_points(pair: Pair, fit: Fit, branches: Branches) -> Points:
         ErrorTerm("the near field", quality.near_field_error(pair)),
         ErrorTerm("the ends of the band", quality.band_end_error(pair)),
     ]
-    rise = quality.rise_on_soil(velocity, total_error(errors, PAIR_ERROR_FLOOR))
+    rise = quality.rise_on_soil(velocity, total_error(errors, quality.PAIR_ERROR_FLOOR))
     errors.append(ErrorTerm("velocity rises with frequency on soft ground", ERROR_PER_RISE * rise))
     if pair.on_line:
         errors.append(ErrorTerm("the noise's direction", quality.direction_error(pair, agreement), judged=False))
 
-    least_phase = np.where(pair.holds_other_wave, LEAST_HORIZONTAL_PHASE, LEAST_VERTICAL_PHASE)
+    least_phase = np.where(pair.holds_other_wave, quality.LEAST_HORIZONTAL_PHASE, quality.LEAST_VERTICAL_PHASE)
     excess = quality.excess_steepness(pair)
     drifted = quality.phase_drift(pair, excess) > LARGEST_PHASE_DRIFT
     risen = np.logical_or.accumulate(rise * phase > LARGEST_PHASE_DRIFT)
@@ -259,11 +257,11 @@ def _finished_points(pair: Pair, fit: Fit, branches: Branches) -> Points:
         Rule("outside vmin and vmax", Flag.OUT_OF_RANGE, pair.settings.out_of_range(velocity)),
     ]
     rules_in_band = [rule._replace(applies=pair.band & rule.applies) for rule in rules]
-    return finish(pair.frequency, velocity, errors, rules_in_band, WAVEFORM_CRITERIA, pair.inherited_flags)
+    return finish(pair.frequency, velocity, errors, rules_in_band, quality.WAVEFORM_CRITERIA, pair.inherited_flags)
 
 
 def _curve(pair: Pair, points: Points, diagnostics: AkiDiagnostics | None = None) -> DispersionCurve:
-    settings = {"technique": pair.settings.technique, "crossing_constraint": pair.settings.crossing_constraint}
+    settings = pair.settings.recorded
     curve = build_curve(
         "aki", points, pair.provenance, settings=settings, distance=pair.distance, diagnostics=diagnostics
     )
@@ -278,21 +276,37 @@ def _curve_without_signal(pair: Pair) -> DispersionCurve:
     return with_note(curve, f"No usable signal between these stations ({', '.join(commonest_flags(pair.flags, 1))}).")
 
 
-def _at_crossings(curve: DispersionCurve, pair: Pair, fit: Fit, fitted: Points) -> DispersionCurve:
-    """`curve`, with a point at each zero crossing in place of the `fitted` points."""
-    crossings = fit.crossings
+def _at_crossings(
+    curve: DispersionCurve, pair: Pair, fit: Fit, fitted: Points, map_cost: MapCost | None
+) -> DispersionCurve:
+    """`curve`, with a point at each zero crossing in place of the `fitted` points, which they check."""
+    nothing = np.full(len(curve), np.nan)
+    numbered = number_crossings(pair, map_cost)
+    if numbered is None:
+        return with_note(replace(curve, velocity=nothing, sigma=nothing), "Too few zero crossings can be numbered.")
+    crossings = numbered.crossings
     low, high = pair.settings.band
     kept = (crossings.frequency >= (low or 0)) & (crossings.frequency <= (high or np.inf))
     if not kept.any():
-        nothing = np.full(len(curve), np.nan)
         return with_note(replace(curve, velocity=nothing, sigma=nothing), "No zero crossing lies in this band.")
-    frequency = crossings.frequency[kept]
+    frequency, phase = crossings.frequency[kept], crossings.phase[kept]
     velocity = crossings.velocity(pair.distance)[kept]
     fitted_sigma = np.nan_to_num(interpolate(pair.frequency, fitted.sigma, frequency))
     errors = [
-        ErrorTerm("noise at the crossing", quality.crossing_error(pair, fit, frequency, crossings.phase[kept])),
+        ErrorTerm("noise at the crossing", quality.crossing_error(pair, fit, frequency, phase)),
         ErrorTerm("the errors of the fitted curve", fitted_sigma / velocity, judged=not pair.on_line),
     ]
+    from_fit = np.abs(phase - pair.omega_r(frequency) / fit.waveform.velocity(frequency))
+    rules = [
+        Rule("no numbering is clearly the best", Flag.AMBIGUOUS, not numbered.decided),
+        Rule("the count may have slipped on the way", Flag.AMBIGUOUS, numbered.slip_doubt[kept] > LARGEST_SLIP_DOUBT),
+        Rule("the fit has no such zero here", Flag.DISAGREEMENT, from_fit > LARGEST_CROSSING_OFFSET),
+    ]
     inherited = fitted.flags[nearest(pair.frequency, frequency)]
-    points = finish(frequency, velocity, errors, [], CROSSING_CRITERIA, inherited)
-    return replace(curve, frequency=frequency, velocity=velocity, sigma=points.sigma, flags=points.flags)
+    points = finish(frequency, velocity, errors, rules, quality.CROSSING_CRITERIA, inherited)
+    evidence = replace(
+        curve.diagnostics, crossing_frequency=crossings.frequency, crossing_velocity=crossings.velocity(pair.distance)
+    )
+    return replace(
+        curve, frequency=frequency, velocity=velocity, sigma=points.sigma, flags=points.flags, diagnostics=evidence
+    )

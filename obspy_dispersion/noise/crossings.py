@@ -21,20 +21,24 @@ class Crossings(NamedTuple):
         return 2 * np.pi * self.frequency * distance / self.phase
 
 
+def sign_changes(frequency: Array, spectrum: Array) -> tuple[Array, Array]:
+    """Where the spectrum crosses zero, by linear interpolation, and whether it rises there."""
+    before = np.flatnonzero((spectrum[:-1] > 0) != (spectrum[1:] > 0))
+    fall = spectrum[before] - spectrum[before + 1]
+    return frequency[before] + np.diff(frequency)[before] * spectrum[before] / fall, spectrum[before] <= 0
+
+
 def find_crossings(frequency: Array, spectrum: Array, expected: Array, horizontal: bool) -> Crossings:
     """The crossings of a spectrum whose late lags are muted, numbered by the `expected` phase ωr/c.
 
     Noise adds and hides crossings in pairs. Each is therefore matched only with zeros of its own sense, up or down,
     and each zero keeps its nearest. A missing pair then costs two points and does not renumber the rest.
     """
-    before = np.flatnonzero((spectrum[:-1] > 0) != (spectrum[1:] > 0))
-    fall = spectrum[before] - spectrum[before + 1]
-    found = frequency[before] + np.diff(frequency)[before] * spectrum[before] / fall
-    rising = spectrum[before] <= 0
+    found, rising = sign_changes(frequency, spectrum)
     phase = np.interp(found, frequency, expected)
 
     count = int(max(expected.max(), 0) / np.pi) + 4
-    zeros = _zeros(1 << count.bit_length(), horizontal)
+    zeros = formula_zeros(count, horizontal)
     # The zeros are about π apart. Counted from 0, the function falls through the even ones and rises through the odd.
     cycle = np.rint(((phase - zeros[0]) / np.pi - rising) / 2).astype(int)
     number = np.minimum(np.maximum(2 * cycle, 0), count - 2) + rising
@@ -46,7 +50,11 @@ def find_crossings(frequency: Array, spectrum: Array, expected: Array, horizonta
     return Crossings(found[kept], zeros[number[kept]])
 
 
+def formula_zeros(count: int, horizontal: bool) -> Array:
+    """At least `count` zeros of Aki's formula. They are slow to find, so they are found in powers of two, and kept."""
+    return _zeros(1 << count.bit_length(), horizontal)
+
+
 @cache
 def _zeros(count: int, horizontal: bool) -> Array:
-    """The first zeros of Aki's formula. They are slow to find, so they are asked for in powers of two, and kept."""
     return jnp_zeros(1, count) if horizontal else jn_zeros(0, count)  # J0 − J2 is twice the derivative of J1

@@ -5,15 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.noise.pair import Fit, Pair
+from obspy_dispersion.noise.pair import Fit, Pair, Spectrum
+from obspy_dispersion.noise.plain_fit import Offsets, PlainFit
 from obspy_dispersion.numerics.robust import ratio
-from obspy_dispersion.picking.branches import Branches
+from obspy_dispersion.picking.branches import RIVAL_BRANCHES, Branches
 from obspy_dispersion.results.diagnostics import Diagnostics
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AkiDiagnostics(Diagnostics):
     """The spectrum of a pair, the fit to it, and the branches that were considered.
+
+    With ``form="paper"`` no lag is muted, and `frequency` is that of the crossings. `branches` are then their trial
+    numberings, and `branch_costs` how far each strays from `vmin` and `vmax`, in ln c. `covariance` is Menke's
+    σ_ρ² M Mᵀ, `resolution` is that of c, and `smoothing` is his σ_h.
 
     Attributes
     ----------
@@ -45,7 +50,7 @@ class AkiDiagnostics(Diagnostics):
     crossing_frequency : ndarray, shape (crossing,)
         Where the spectrum crosses zero, in Hz.
     crossing_velocity : ndarray, shape (crossing,)
-        Phase velocity at each crossing, in m/s.
+        Phase velocity at each crossing, in m/s. The fit numbers them, unless the technique is zero crossings.
     lags : ndarray, shape (lag,)
         The lags of `correlation`, in s, out to twice the latest arrival.
     correlation : ndarray, shape (lag,)
@@ -78,7 +83,7 @@ def aki_diagnostics(pair: Pair, fit: Fit, branches: Branches) -> AkiDiagnostics:
     covariance = waveform.relative_covariance(pair.frequency[band]) * np.outer(velocity, velocity)
     shifts = 2 * np.pi * (branches.cycles - branches.cycles[0])[:, None]
     phases = np.where(band, pair.phase, np.nan) + shifts
-    lags, correlation = _correlation_for_figures(pair)
+    lags, correlation = _correlation_for_figures(pair, pair.arrival[band].max(), pair.frequency[band][-1])
     return AkiDiagnostics(
         frequency=pair.frequency,
         branches=ratio(pair.omega_r(pair.frequency), np.where(phases > 0, phases, 0)),
@@ -99,12 +104,39 @@ def aki_diagnostics(pair: Pair, fit: Fit, branches: Branches) -> AkiDiagnostics:
     )
 
 
-def _correlation_for_figures(pair: Pair) -> tuple[Array, Array]:
+def plain_diagnostics(
+    pair: Pair, spectrum: Spectrum, fit: PlainFit, crossing_frequency: Array, offsets: Offsets
+) -> AkiDiagnostics:
+    frequency, data = spectrum
+    branches = pair.omega_r(crossing_frequency) / offsets.phase[: 1 + RIVAL_BRANCHES]
+    latest = 0.5 / np.diff(crossing_frequency).min()  # crossings are half a cycle apart
+    lags, correlation = _correlation_for_figures(pair, latest, frequency[-1])
+    return AkiDiagnostics(
+        frequency=crossing_frequency,
+        branches=branches,
+        branch_costs=offsets.excess[: len(branches)],
+        fitted_frequency=frequency,
+        covariance=(fit.noise.var() * fit.operator @ fit.operator.T).astype(np.float32),
+        resolution=fit.resolution.astype(np.float32),
+        spectrum_frequency=frequency,
+        spectrum=data,
+        predicted=fit.predicted,
+        amplitude=np.full(data.size, fit.amplitude),
+        variance_reduction=float(1 - np.sum((data - fit.predicted) ** 2) / np.sum(data**2)),
+        smoothing=fit.smoothing,
+        crossing_frequency=crossing_frequency,
+        crossing_velocity=branches[0],
+        lags=lags,
+        correlation=correlation.astype(np.float32),
+    )
+
+
+def _correlation_for_figures(pair: Pair, latest_arrival: float, highest_frequency: float) -> tuple[Array, Array]:
     """Lags in s and the scaled correlation there, thinned to about five samples in the shortest period."""
     data = pair.correlation.data
     delta = pair.correlation.delta
     zero_lag = data.size // 2
-    reach = min(zero_lag, int(2 * pair.arrival[pair.band].max() / delta) + 1)
-    stride = max(1, int(1 / (5 * pair.frequency[pair.band][-1] * delta)))
+    reach = min(zero_lag, int(2 * latest_arrival / delta) + 1)
+    stride = max(1, int(1 / (5 * highest_frequency * delta)))
     samples = np.arange(-reach, reach + 1, stride)
     return samples * delta, data[zero_lag + samples] / pair.peak

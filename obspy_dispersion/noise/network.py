@@ -31,6 +31,13 @@ OUTVOTED_NOTE = (
 )
 
 
+class MapCost(NamedTuple):
+    """What the map of the other paths says of each branch, apart from what the pair's own phase says."""
+
+    cycles: Array  # from the pair's phase
+    cost: Array
+
+
 class Choice(NamedTuple):
     """A pair, its branches in order of merit, and what the network has against it."""
 
@@ -38,6 +45,7 @@ class Choice(NamedTuple):
     branches: Branches | None  # None if the pair has no fit
     flags: Array | int = 0  # at the pair's frequencies
     notes: tuple[str, ...] = ()
+    map_cost: MapCost | None = None
 
 
 class _Weighed(NamedTuple):
@@ -102,7 +110,9 @@ def _together(pairs: Sequence[Pair]) -> list[Choice]:
         flags = flag_where(off_cycle, Flag.AMBIGUOUS) | flag_where(bool(notes), Flag.DISAGREEMENT)
         if outvoted[index] and not notes:
             notes.append(OUTVOTED_NOTE)
-        choices.append(Choice(pair, _branches(pair, weighed.cycles[index], weighed.cost[index]), flags, tuple(notes)))
+        cycles, cost, possible = weighed.cycles[index], weighed.cost[index], np.isfinite(alone.cost[index])
+        map_cost = MapCost(cycles[possible], cost[possible] - alone.cost[index, possible])
+        choices.append(Choice(pair, _branches(pair, cycles, cost), flags, tuple(notes), map_cost))
     return choices
 
 

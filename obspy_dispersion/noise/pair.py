@@ -166,6 +166,10 @@ class Pair:
             values -= self.other_wave.term(frequency[inside])
         return Spectrum(frequency[inside], values)
 
+    def crossing_spectrum(self) -> Spectrum:
+        """The spectrum whose zero crossings are read: closely muted, and finely sampled."""
+        return self._muted_spectrum(CROSSING_LAG_RANGE, CROSSING_PADDING)
+
     def measured_phase(self, frequency: Array) -> Array:
         """`phase` between the frequencies of the band."""
         measured = np.interp(frequency, self.frequency[self.band], self.phase[self.band])
@@ -177,8 +181,10 @@ class Pair:
         if guide is not None:
             reference = guide
             spread = GUIDE_SPREAD
-        candidates = self._candidates(self.phase) if self.fit is None else self.fit.candidates
-        return candidates.ranked(reference, spread)
+        return self.candidates().ranked(reference, spread)
+
+    def candidates(self) -> Candidates:
+        return self._candidates(self.phase) if self.fit is None else self.fit.candidates
 
     def _candidates(self, phase: Array, count: CycleCount | None = None) -> Candidates:
         """The branches, as cycles from `phase`; by the pair's own `count` unless another is given."""
@@ -206,7 +212,7 @@ class Pair:
     def with_fit(self) -> Self:
         """With Aki's formula fitted from the present phase, which that of the fit then replaces in the band."""
         spectrum = self._muted_spectrum(FIT_LAG_RANGE)
-        bins, fine = self._muted_spectrum(CROSSING_LAG_RANGE, CROSSING_PADDING)
+        bins, fine = self.crossing_spectrum()
         first_crossings = find_crossings(bins, fine.real, self.measured_phase(bins), self.is_horizontal)
         waveform = fit_waveform(
             spectrum.frequency,

@@ -12,8 +12,15 @@ from obspy_dispersion.noise.pair import Fit, Pair
 from obspy_dispersion.noise.windows import SlidingWindows
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.picking.branches import steepness_limits
+from obspy_dispersion.picking.continuity import ShortStretches
+from obspy_dispersion.picking.finish import Criteria
 from obspy_dispersion.results.line import OBLIQUE_BEAM_ERROR, beam_share
 
+# ωr/c. Short of J0's first zero, at 2.40, velocity trades off against A (by judgement).
+LEAST_VERTICAL_PHASE = 2.0
+# ωr/c, between the second and third zeros of J0 − J2 (5.33 and 8.54). The other wave's term in RR and TT makes the
+# first three crossings read 31%, 3.5% and 1.4% high.
+LEAST_HORIZONTAL_PHASE = 7.0
 # Radians at ωr/c = 1, and falling as its inverse: c trades off against A over the first cycles (by judgement).
 NEAR_FIELD_SHIFT_VERTICAL = 0.45
 NEAR_FIELD_SHIFT_HORIZONTAL = 0.8  # the same for RR and TT, which also hold a term of the other wave (by judgement)
@@ -21,6 +28,13 @@ BAND_END_SHIFT = 0.15  # radians at either end of the band (by judgement)
 END_FIRE_SHIFT = np.pi / 4  # radians; noise along a line gives cos(kr), where J0 tends to cos(kr − π/4)
 BROAD_BEAM_PHASE = 8.0  # ωr/c past which an oblique sector of noise 20° wide cancels itself (by judgement)
 FASTEST_SOIL = 1000.0  # m/s; slower ground is taken for soft (by judgement)
+PAIR_ERROR_FLOOR = 3e-4  # relative; the least error of any point (by judgement)
+LARGEST_PAIR_ERROR = 0.08  # relative; a point with more is flagged (by judgement)
+SHORTEST_PAIR_STRETCH = 4  # valid points in a row (by judgement)
+
+WAVEFORM_CRITERIA = Criteria(PAIR_ERROR_FLOOR, LARGEST_PAIR_ERROR, ShortStretches(SHORTEST_PAIR_STRETCH))
+# A crossing takes its floor and its continuity from the fitted curve.
+CROSSING_CRITERIA = Criteria(0.0, LARGEST_PAIR_ERROR, ShortStretches(1))
 
 
 class Agreement(NamedTuple):
@@ -66,9 +80,13 @@ def direction_error(pair: Pair, agreement: Agreement) -> Array:
 
 
 def near_field_error(pair: Pair) -> Array:
+    return near_field_shift(pair.holds_other_wave, pair.phase)
+
+
+def near_field_shift(holds_other_wave: Array | bool, phase: Array) -> Array:
     """The trade-off with A, and on horizontals the other wave, also shift the phase by a term in 1 / (ωr/c)."""
-    shift = np.where(pair.holds_other_wave, NEAR_FIELD_SHIFT_HORIZONTAL, NEAR_FIELD_SHIFT_VERTICAL)
-    return shift / np.maximum(pair.phase, 1) ** 2
+    shift = np.where(holds_other_wave, NEAR_FIELD_SHIFT_HORIZONTAL, NEAR_FIELD_SHIFT_VERTICAL)
+    return shift / np.maximum(phase, 1) ** 2
 
 
 def band_end_error(pair: Pair) -> Array:

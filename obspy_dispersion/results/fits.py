@@ -69,6 +69,7 @@ class RingFit(ArrayFit):
     angle: Array  # (member,) radians clockwise from north
     centre: bool
     distance: Array  # (pair,) m, of the members and then the centre, in the order of their upper triangle
+    form: str = "stable"  # or "paper", for CCA's plain ratio
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
         sensors = np.size(self.angle) + bool(self.centre)
@@ -83,6 +84,7 @@ class BeamFit(ArrayFit):
     capon: bool
     back_azimuth: Array  # (frequency,) radians
     power: Array  # (frequency,) the share of the power in the conventional beam
+    form: str = "stable"  # or "paper", if the peak was not corrected for waves from all sides
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
         own = dict.fromkeys(("back_azimuth", "power"), (np.size(self.frequency),))
