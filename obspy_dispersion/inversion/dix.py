@@ -15,7 +15,8 @@ from obspy_dispersion.results.model import VelocityModel, vp_over_vs
 
 DIX_OPTIONS = ("layers", "depths", "damping", "kernel", "seed")
 # F(x) = Σ a exp(−b x), and the range of the exponent α of Vs ∝ z^α over which each kernel is good.
-# The first is printed in Tsai's (2015) slides. The ranges are from trials against the exact curves of power laws.
+# The first is printed in Tsai's (2015) slides. The others follow from Rayleigh's principle, as he sets it out: with the
+# eigenfunctions of a half-space, and with exp(−0.85 kz). The ranges are from trials against exact curves of power laws.
 KERNELS = {
     ("rayleigh", "power-law"): (
         (-131.60, 6.9595, 274.10, -12.233, -185.38, 1.7184, -143.57, 344.66, 4.8068, -160.68),

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import gaussian_filter1d
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.noise.crossings import Crossings, formula_zeros, sign_changes
@@ -21,6 +22,9 @@ from obspy_dispersion.results.flags import Flag, flag_where
 # In half cycles of the envelope's delay, by which neighbouring crossings may be more or less than one apart. A false
 # pair cuts an interval in three, and a hidden pair joins three (by judgement).
 LARGEST_SPACING_MISS = 0.5
+# Steps of frequency. On seeds 0 to 239 of tests/benchmarks/lone_pairs.py, none lost a quarter of the right points,
+# and 2 doubled the wrong ones.
+CROSSING_SMOOTHING = 1.0
 
 
 class Numbered(NamedTuple):
@@ -90,7 +94,9 @@ def _with_own_count(pair: Pair, frequency: Array, residual: Array, unsafe: Array
     band = flags == 0
     if band.sum() < LEAST_BAND_POINTS:
         return None
-    phase = envelope_phase(pair, pair.frequency) + np.interp(pair.frequency, frequency, residual)
+    # The chance of a slip is judged from a phase's bends, as they are after a band-pass. Single crossings scatter more.
+    smooth = gaussian_filter1d(np.interp(pair.frequency, frequency, residual), CROSSING_SMOOTHING, mode="nearest")
+    phase = envelope_phase(pair, pair.frequency) + smooth
     chance = np.zeros(index.size - 1)
     for first, last in zip(place[:-1][unsafe], place[1:][unsafe], strict=True):
         gap = chance[min(first, chance.size - 1) : max(last, first + 1)]

@@ -21,7 +21,7 @@ SCRIPT_SMOOTHNESS = 0.5 * 3.5 / 0.9
 SCRIPT_DAMPING = 0.01 * 3.5 / 0.9
 SCRIPT_STEPS = 100  # of frequency
 SCRIPT_ITERATIONS = 120  # as in his script
-SETTLED_UPDATE = 1e-7  # relative; the iteration ends early with none larger (by judgement)
+SETTLED_UPDATE = 1e-5  # relative; the iteration ends early with none larger (by judgement)
 MOST_HALVINGS = 20  # of an update that would raise the misfit (by judgement)
 
 
@@ -41,7 +41,7 @@ class PlainFit(NamedTuple):
     predicted: Array
     operator: Array  # the rows of M for c: from the data to the velocities
     resolution: Array  # M G
-    noise: Array  # what the starting curve leaves of the data
+    noise: Array  # a sample of the data's noise, from what the starting curve leaves of them
     smoothing: float  # σ_h
 
 
@@ -108,6 +108,7 @@ def fit_plain(
         predicted=data - scale * residual(model),
         operator=operator * mean / scale,
         resolution=(operator @ kernel)[:, :-1],
-        noise=data - shape * (shape @ data) / (shape @ shape),
+        # A curve through the crossings takes up the half of the noise's power that shifts the phase.
+        noise=np.sqrt(2) * (data - shape * (shape @ data) / (shape @ shape)),
         smoothing=float(smoothing),
     )

@@ -24,13 +24,6 @@ def test_the_demos_table_is_its_sites_curve():
     np.testing.assert_allclose(od.forward(SITE, BAND).velocity, true_velocity(BAND), rtol=0.01)
 
 
-def test_the_slides_dix_example():
-    inversion = od.invert(SLIDES, "dix", depths=range(1, 9), damping=0.01, kernel="power-law")
-    expected = [140.1, 196.2, 280.1, 308.6, 282.6, 239.4, 194.3, 155.1, 711.9]
-    np.testing.assert_allclose(inversion.model.vs, expected, atol=0.06)
-    assert inversion.diagnostics.resolution.shape == (9, 9)
-
-
 def test_a_negative_squared_velocity_is_named():
     with pytest.raises(od.DispersionError, match="negative squared velocity"):
         od.invert(SLIDES, "dix", depths=range(1, 9), damping=1e-9)

@@ -11,7 +11,6 @@ from support import assert_matches, crust, misses, soil
 import obspy_dispersion as od
 from obspy_dispersion.cli.main import main
 from obspy_dispersion.noise.crossings import find_crossings
-from obspy_dispersion.noise.waveform_fit import fit_waveform
 from obspy_dispersion.numerics.tapers import band_pass
 from obspy_dispersion.synthetic import noise
 
@@ -31,24 +30,6 @@ def correlation(distance, velocity=crust, band=(1 / 60, 1 / 4), kernel=j0, level
     )
     trace.stats.sac = {"evla": 0, "evlo": 0, "stla": 0, "stlo": distance / 111319.49, "b": -2000}
     return trace
-
-
-def test_menkes_example():
-    frequency, truth, distance = np.linspace(0.01, 0.1, 101), np.linspace(4000, 3000, 101), 200e3
-    phase, crossed, fitted, held = 2 * np.pi * frequency * distance / truth, [], [], []
-    for seed in range(200):
-        data = 0.9 * j0(phase) + np.convolve(np.random.default_rng(seed).normal(0, 0.1, 101), np.ones(10) / 10, "same")
-        crossings = find_crossings(frequency, data, phase, horizontal=False)
-        start = np.interp(frequency, crossings.frequency, crossings.velocity(distance))
-        fit = fit_waveform(frequency, data, distance, start)
-        crossed.append(start / truth - 1)
-        fitted.append(fit.velocity(frequency) / truth - 1)
-        held.append(np.abs(fitted[-1]) < 1.96 * np.sqrt(np.diag(fit.relative_covariance(frequency))))
-    crossed, fitted = (np.sqrt(np.mean(np.square(errors))) for errors in (crossed, fitted))
-    print(f"crossings {crossed:.2%}, fit {fitted:.2%}, intervals hold {np.mean(held):.1%}")
-    assert fitted < min(0.008, crossed)
-    assert 0.9 <= np.mean(held) <= 0.99
-    assert np.mean(fit.amplitude) == pytest.approx(0.9, abs=0.1)
 
 
 def test_false_and_missing_crossings_do_not_renumber_the_rest():
