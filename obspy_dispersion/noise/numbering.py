@@ -34,9 +34,10 @@ class Numbered(NamedTuple):
 
 
 def envelope_phase(pair: Pair, frequency: Array) -> Array:
-    """The integral of the envelope's delay over ω, which is ωr/c less an unknown constant."""
-    known = pair.frequency[pair.band]
-    return np.interp(frequency, known, 2 * np.pi * cumulative_trapezoid(pair.arrival[pair.band], known, initial=0))
+    """ωr/c less an unknown constant: the integral over ω of the envelope's delay, which is held beyond the band."""
+    grid = np.concatenate([[0], pair.frequency, [0.5 / pair.correlation.delta]])
+    delay = np.interp(grid, pair.frequency[pair.band], pair.arrival[pair.band])
+    return np.interp(frequency, grid, 2 * np.pi * cumulative_trapezoid(delay, grid, initial=0))
 
 
 def evenly_spaced(pair: Pair, frequency: Array) -> Array:

@@ -69,7 +69,7 @@ def plain_curve(source: PairInput) -> DispersionCurve:
         doubts.append(OFFSETS_NOTE.format(plausible or "No"))
     elif offsets.offset[0] % 2 != rising[0]:
         doubts.append(SENSE_NOTE)
-    if not (pair.band.any() and evenly_spaced(pair, found).all()):
+    if pair.band.any() and not evenly_spaced(pair, found).all():
         doubts.append(UNEVEN_NOTE)
     error = _noise_error(fit)
     if settings.technique == "zero-crossings":

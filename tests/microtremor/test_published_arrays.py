@@ -130,7 +130,8 @@ def test_predict_respects_the_form_also_from_a_file(places, back_azimuths, optio
         measured.append(curve.velocity)
         predicted.append(od.predict(HALF_SPACE, curve).velocity)
     assert np.abs(np.divide(*measured) - 1).max() > 0.03
-    np.testing.assert_allclose(predicted, measured, rtol=0.012)
+    # As ratios, since the model's wavefield also holds body waves.
+    np.testing.assert_allclose(np.divide(*predicted), np.divide(*measured), rtol=0.012)
 
 
 @pytest.mark.parametrize("method", ["fk", "cca"])
