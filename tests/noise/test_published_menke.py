@@ -117,7 +117,7 @@ def with_false_crossings():
         (spectrum(), {"vmin": 3900}, "No numberings"),
         (-spectrum(), {}, "the wrong way"),
         (with_false_crossings(), {"vmin": 2500}, "added or hidden"),
-        (np.random.default_rng(0).normal(size=101), {}, "added or hidden"),
+        (np.random.default_rng(0).normal(size=101), {}, "No numberings"),
     ],
 )
 def test_a_doubtful_numbering_leaves_no_valid_point(data, bounds, cause):
