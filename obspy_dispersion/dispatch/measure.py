@@ -22,7 +22,7 @@ from obspy_dispersion.dispatch.methods import METHODS, Family, Method, members, 
 from obspy_dispersion.dispatch.modes import resolved_modes
 from obspy_dispersion.dispatch.networks import correlation_curves, network_curves, samples_the_waves
 from obspy_dispersion.dispatch.recognise import recognise
-from obspy_dispersion.earthquake.two_station import TwoStationSettings
+from obspy_dispersion.earthquake.settings import TwoStationSettings
 from obspy_dispersion.ingest.by_order import named_by_order
 from obspy_dispersion.ingest.channels import as_stream, read_channels
 from obspy_dispersion.ingest.correlation import CorrelationSettings
@@ -201,7 +201,7 @@ def _earthquake(data: Any, inventory: Inventory | None, event: Any, method: Meth
     settings = TwoStationSettings.of(options)
     least = 3 if method is METHODS["tripartite"] else 2
     purpose = method.name if method else "phase velocity"
-    train = find_train(stream, inventory, event, settings, least, purpose, tapered=settings.taper)
+    train = find_train(stream, inventory, event, settings, least, purpose, tapered=settings.tapered)
     curves = method.estimate(train, method.settings.of(options)) if method else earthquake_curves(train, settings)
     return curves, f"{len({sensor.id for curve in curves for sensor in curve.stations})} stations"
 

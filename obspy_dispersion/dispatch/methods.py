@@ -9,8 +9,9 @@ from obspy_dispersion.core.public import options_of
 from obspy_dispersion.core.settings import DataSettings
 from obspy_dispersion.dispatch.earthquakes import path_curves, tripartite_curves
 from obspy_dispersion.dispatch.networks import network_curves
+from obspy_dispersion.earthquake.settings import EarthquakeSettings, TwoStationSettings
 from obspy_dispersion.earthquake.tripartite import tripartite
-from obspy_dispersion.earthquake.two_station import TwoStationSettings, two_station
+from obspy_dispersion.earthquake.two_station import two_station
 from obspy_dispersion.group.ftan import FtanSettings, ftan, ftan_curves
 from obspy_dispersion.group.ifa import ifa, ifa_curves
 from obspy_dispersion.group.ifa_settings import IfaSettings
@@ -26,7 +27,6 @@ from obspy_dispersion.noise.settings import UNUSED_OPTIONS, AkiSettings
 from obspy_dispersion.results.curve import DispersionCurve
 from obspy_dispersion.shots.masw import masw, masw_curves
 from obspy_dispersion.spectra.settings import StackSettings
-from obspy_dispersion.trains.train import TrainSettings
 
 
 class Family(Enum):
@@ -78,7 +78,7 @@ _TABLE = (
     Method(spac, Family.ARRAY, spac_curve, RingSettings, ("ring coefficients",)),
     Method(cca, Family.ARRAY, cca_curve, CcaSettings, ("ring coefficients",), ("back azimuth",)),
     Method(fk, Family.ARRAY, fk_curve, FkSettings, ("wavenumber image", "back azimuth")),
-    Method(tripartite, Family.TRAIN, tripartite_curves, TrainSettings, ("records", "power", "direction")),
+    Method(tripartite, Family.TRAIN, tripartite_curves, EarthquakeSettings, ("records", "power", "direction")),
     Method(two_station, Family.TRAIN, path_curves, TwoStationSettings, ("records", "power", "correlogram", "branches")),
     Method(aki, Family.PAIR, network_curves, AkiSettings, ("spectrum", "branches", "kernels", "correlations")),
     Method(ftan, Family.GROUP, ftan_curves, FtanSettings, ("group image",)),

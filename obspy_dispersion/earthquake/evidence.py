@@ -44,11 +44,13 @@ class TrainDiagnostics(Diagnostics):
     snr: Array
 
 
-def train_evidence(train: Train, amplitude: Array, valid: Array) -> dict[str, Any]:
-    """The fields of `TrainDiagnostics`."""
+def train_evidence(train: Train, amplitude: Array, valid: Array, *, drawn: bool = True) -> dict[str, Any]:
+    """The fields of `TrainDiagnostics`. Those that are long series in time stay empty unless they may be `drawn`."""
     band = valid if valid.any() else np.ones(valid.size, bool)
     records = train.records
-    times, waveforms = records.waveforms(*train.frequency[band][[0, -1]])
+    times, waveforms = np.empty(0), np.empty((len(amplitude), 0))
+    if drawn:
+        times, waveforms = records.waveforms(*train.frequency[band][[0, -1]])
     power = np.abs(records.spectra * records.delta) ** 2 @ train.filters.T / train.filters.sum(axis=1)
     return {
         "frequency": train.frequency,

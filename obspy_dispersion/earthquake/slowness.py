@@ -29,6 +29,7 @@ class Solution(NamedTuple):
     covariance: Array  # (frequency, 2, 2)
     residual: Array  # (station, frequency) radians
     connected: Array  # (frequency,) reached with no ambiguity of the cycle
+    operator: Array  # (frequency, 2, station) the derivative of `wavenumber` by each station's lag, 1/m
 
 
 class BeamPeak(NamedTuple):
@@ -39,12 +40,15 @@ class BeamPeak(NamedTuple):
     rival_height: float  # of the best plane wave on another cycle
 
 
-def fit_plane_wave(design: Array, lag: Array, error: Array, usable: Array, start: Array) -> tuple[Array, Array, Array]:
+def fit_plane_wave(
+    design: Array, lag: Array, error: Array, usable: Array, start: Array, robust: bool
+) -> tuple[Array, Array, Array, Array]:
     """The tripartite equation τ_j = t₀ + p·x_j at one frequency, solved in phase: lag_j = ωτ_j = design_j · terms.
 
     A row of `design` holds x_j first and 1 last, so the terms are ωp first and ωt₀ last. Each lag is taken on the
     cycle nearest the prediction, beginning from the terms `start`. The solution is exact for three stations, and
-    robust least squares for more. Returns the terms, their covariance, and each station's residual in radians.
+    least squares for more: `robust`, or with equal weights. Returns the terms, their covariance, each station's
+    residual in radians, and the operator that takes lags to terms.
     """
     count = usable.sum()
     freedom = count - design.shape[1]
@@ -52,7 +56,7 @@ def fit_plane_wave(design: Array, lag: Array, error: Array, usable: Array, start
     terms[-1] += np.angle(np.sum(usable * np.exp(1j * (lag - design @ terms))))
     for step in range(6 if freedom > 0 else 1):
         residual = _wrapped(lag - design @ terms)
-        weight = _station_weights(residual, error, usable, freedom, biweight=step > 2)
+        weight = _station_weights(residual, error, usable, freedom, biweight=step > 2) if robust else 1.0 * usable
         operator = np.linalg.pinv(design * np.sqrt(weight)[:, None]) * np.sqrt(weight)
         terms += operator @ residual
     residual = _wrapped(lag - design @ terms)
@@ -63,7 +67,7 @@ def fit_plane_wave(design: Array, lag: Array, error: Array, usable: Array, start
         replicates = (operator * residual / (1 - leverage)).T[usable]
         spread = jackknife_error(replicates) * small_sample(freedom) / small_sample(count - 1)
         covariance += np.diag(np.maximum(spread**2 - np.diag(covariance), 0))
-    return terms, covariance, residual
+    return terms, covariance, residual, operator
 
 
 def _wrapped(phase: Array) -> Array:
@@ -86,7 +90,15 @@ def _station_weights(residual: Array, error: Array, usable: Array, freedom: int,
 
 
 def follow_slowness(
-    frequency: Array, xy: Array, lag: Array, error: Array, usable: Array, slowness_range: Array, curved: bool
+    frequency: Array,
+    xy: Array,
+    lag: Array,
+    error: Array,
+    usable: Array,
+    slowness_range: Array,
+    *,
+    curved: bool,
+    robust: bool,
 ) -> Solution:
     """`fit_plane_wave` at each frequency, on one cycle throughout.
 
@@ -103,6 +115,7 @@ def follow_slowness(
         np.full((frequency.size, 2, 2), np.nan),
         np.full(lag.shape, np.nan),
         np.zeros(frequency.size, bool),
+        np.zeros((frequency.size, 2, len(xy))),
     )
     rows = np.flatnonzero(usable.sum(axis=0) >= max(design.shape[1], len(xy) / 2))
     if not rows.size:
@@ -117,16 +130,19 @@ def follow_slowness(
         for row in side:
             guess = terms * frequency[row] / frequency[previous]
             guess[-1] = 0
-            terms, covariance, residual = fit_plane_wave(design, lag[:, row], error[:, row], usable[:, row], guess)
+            terms, covariance, residual, operator = fit_plane_wave(
+                design, lag[:, row], error[:, row], usable[:, row], guess, robust
+            )
             jump = np.hypot(*(terms - guess)[:2])
             if abs(row - previous) > 1:  # across a gap, slowness may also have drifted unseen
-                drift = SLOWNESS_DRIFT * np.hypot(*guess[:2]) * np.log(frequency[row] / frequency[previous])
+                drift = SLOWNESS_DRIFT * np.hypot(*guess[:2]) * abs(np.log(frequency[row] / frequency[previous]))
                 jump = max(jump, drift)
             if row != first:
                 connected &= jump < LARGEST_ARRAY_PHASE_JUMP
             solution.wavenumber[row] = terms[:2] / size
             solution.covariance[row] = covariance[:2, :2] / size**2
             solution.residual[:, row] = residual
+            solution.operator[row] = operator[:2] / size
             solution.connected[row] = connected
             previous = row
     return solution

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,11 @@ from obspy import Inventory, Stream, UTCDateTime
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.public import public
 from obspy_dispersion.earthquake.evidence import TrainDiagnostics, train_evidence
+from obspy_dispersion.earthquake.faults import Faults, find_faults, no_faults
+from obspy_dispersion.earthquake.settings import EarthquakeSettings
 from obspy_dispersion.earthquake.slowness import DEFLECTIONS, Solution
 from obspy_dispersion.earthquake.validity import LARGEST_EARTHQUAKE_ERROR, finish_train, station_scatter
+from obspy_dispersion.earthquake.wavefield import Gradient
 from obspy_dispersion.earthquake.wavefront import (
     LARGEST_WAVEFRONT_SCATTER,
     STATIONS_TO_LOCATE_FAULT,
@@ -22,6 +25,7 @@ from obspy_dispersion.earthquake.wavefront import (
     fit_wavefront,
 )
 from obspy_dispersion.ingest.origin import EventLike
+from obspy_dispersion.ingest.path import path_of
 from obspy_dispersion.numerics.geometry import thinness
 from obspy_dispersion.numerics.grids import interpolate
 from obspy_dispersion.numerics.robust import MAD_TO_SIGMA, SMOOTH_WIDTH, local_fit, nanmedian, roughness
@@ -32,7 +36,7 @@ from obspy_dispersion.results.build import build_curve
 from obspy_dispersion.results.curve import DispersionCurve
 from obspy_dispersion.results.flags import Flag
 from obspy_dispersion.results.points import Points
-from obspy_dispersion.trains.train import Train, TrainSettings, find_train
+from obspy_dispersion.trains.train import Train, find_train
 
 # The layout's width over its length, which is 1 for an equilateral triangle. Under this it is too thin (by judgement).
 THIN_TRIANGLE = 0.12
@@ -68,17 +72,19 @@ class Arrival(NamedTuple):
     """The curve, and the measured direction on which pairs of its stations can be projected."""
 
     curve: DispersionCurve
-    train: Train  # without the stations that disagree
+    train: Train  # without the stations that disagree, or the frequencies at which they do
     deflection: Array  # degrees clockwise of the path, smoothed, at the train's frequencies
     deflection_error: Array  # degrees; NaN where the point is flagged
+    faults: Faults
 
 
-@public(TrainSettings)
+@public(EarthquakeSettings)
 def tripartite(
     stream: Stream,
     inventory: Inventory | None = None,
     event: EventLike | None = None,
     *,
+    form: str | None = None,
     guide: Guide | None = None,
     back_azimuth: float | None = None,
     wave: str | None = None,
@@ -102,7 +108,8 @@ def tripartite(
     and the waves travel along p. This is the tripartite method, as used by Ogawa and Kasahara (1983). It is exact for
     three stations, and a robust fit for more. The coordinates are distance from the epicentre and offset along the
     wavefront, so that its curvature drops out. With no event, the direction comes from the data. A station that
-    disagrees with the others over the band is left out.
+    disagrees with the others over the band is left out. One that does in a part of the band is left out there, and
+    named in `notes`.
 
     Parameters
     ----------
@@ -126,19 +133,18 @@ def tripartite(
     >>> curve.velocity.round(-2).tolist(), curve.back_azimuth.round().tolist()
     ([3900.0], [270.0])
     """
-    settings = TrainSettings.from_arguments(locals())
-    train = find_train(stream, inventory, event, settings, 3, "tripartite")
+    settings = EarthquakeSettings.from_arguments(locals())
+    train = find_train(stream, inventory, event, settings, 3, "tripartite", tapered=settings.tapered)
     return solve_arrival(train, settings).curve
 
 
-def solve_arrival(train: Train, settings: TrainSettings) -> Arrival:
+def solve_arrival(train: Train, settings: EarthquakeSettings) -> Arrival:
     """`tripartite`, on a train that is found already."""
     train.require(3, "tripartite")
 
     # Transform: τ_j = t₀ + p·x_j at each frequency, which `slowness.fit_plane_wave` solves.
     # Pick: the whole cycles in τ_j are chosen with it, from a beam, by `slowness.follow_slowness`.
-    train, fit = fit_agreeing(train, settings)
-    fit = _refitted(train, settings, fit)
+    train, fit, faults = _plane_fit(train, settings) if settings.as_published else _robust_fit(train, settings)
     velocity, deflection = velocity_and_direction(train.frequency, fit.solution.wavenumber)
 
     # Errors and flags
@@ -152,14 +158,19 @@ def solve_arrival(train: Train, settings: TrainSettings) -> Arrival:
     rules = _wavefront_rules(train, fit, velocity)
     unflagged = (inherited | flags_of(rules)) == 0
     rules += _plausibility_rules(train, velocity, fit_error, deflection, unflagged)
-    points = finish_train(train, velocity, errors, rules, inherited)
+    weight = np.einsum("fi,fij->jf", fit.solution.wavenumber, fit.solution.operator)
+    gradient = Gradient(weight / np.hypot(*fit.solution.wavenumber.T), fit.amplitude, fit.flags == 0)
+    points = finish_train(train, velocity, gradient, errors, rules, inherited)
     valid = points.flags == 0
     direction_sigma = np.degrees(np.hypot(direction_error, roughness(train.frequency, deflection, valid)))
 
     # Result
     curve = _curve(train, fit, points, deflection, direction_sigma)
-    smooth = _smoothed_deflection(train.frequency, deflection, valid)
-    return Arrival(curve, train, smooth, np.where(valid, direction_sigma, np.nan))
+    curve = replace(curve, notes=(*curve.notes, *faults.notes.values()))
+    turn = _smoothed_deflection(train.frequency, deflection, valid)
+    if settings.as_published:
+        turn = np.where(valid, np.degrees(deflection), turn)
+    return Arrival(curve, train, turn, np.where(valid, direction_sigma, np.nan), faults)
 
 
 def velocity_and_direction(frequency: Array, wavenumber: Array) -> tuple[Array, Array]:
@@ -171,7 +182,25 @@ def velocity_and_direction(frequency: Array, wavenumber: Array) -> tuple[Array, 
     return 2 * np.pi * frequency / np.hypot(along, across), np.arctan2(across, along)
 
 
-def _refitted(train: Train, settings: TrainSettings, fit: WavefrontFit) -> WavefrontFit:
+def _plane_fit(train: Train, settings: EarthquakeSettings) -> tuple[Train, WavefrontFit, Faults]:
+    """The paper's form: every station, at its place on the map."""
+    plane = path_of(train.records.sensors, None, train.path.direction)
+    train = replace(train, path=train.path._replace(along=plane.along, across=plane.across))
+    return train, fit_wavefront(train, settings), no_faults(train)
+
+
+def _robust_fit(train: Train, settings: EarthquakeSettings) -> tuple[Train, WavefrontFit, Faults]:
+    """The stations that agree, at the frequencies where they do."""
+    train, fit = fit_agreeing(train, settings)
+    fit = _refitted(train, settings, fit)
+    faults = find_faults(train, fit)
+    if faults.notes:
+        train = faults.applied(train)
+        fit = _refitted(train, settings, fit)
+    return train, fit, faults
+
+
+def _refitted(train: Train, settings: EarthquakeSettings, fit: WavefrontFit) -> WavefrontFit:
     """The fit again, with the measured delays taken out: the windows then smooth a phase that no longer turns."""
     found = fit.solution.connected
     if not found.any():

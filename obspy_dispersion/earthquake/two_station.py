@@ -11,12 +11,12 @@ from obspy import Inventory, Stream, UTCDateTime
 from scipy.ndimage import maximum_filter1d
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.checks import OneOf, switch
 from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.core.public import public
-from obspy_dispersion.core.settings import option
 from obspy_dispersion.earthquake.evidence import TrainDiagnostics, pair_correlogram, train_evidence
+from obspy_dispersion.earthquake.settings import TwoStationSettings
 from obspy_dispersion.earthquake.validity import finish_train, phase_error, station_scatter
+from obspy_dispersion.earthquake.wavefield import Gradient
 from obspy_dispersion.ingest.origin import EventLike
 from obspy_dispersion.numerics.filterbank import gaussians
 from obspy_dispersion.numerics.robust import SMOOTH_WIDTH, local_fit, ratio
@@ -37,19 +37,6 @@ LEAST_PAIR_COHERENCE = 0.85  # under this the two records do not hold the same w
 DELAY_REFINEMENTS = 2  # passes that take out the delay measured by the pass before (by judgement)
 
 
-@dataclass(frozen=True, kw_only=True)
-class TwoStationSettings(TrainSettings):
-    technique: str = option(
-        "correlogram",
-        OneOf(("correlogram", "phase-comparison")),
-        "Take the phase difference from the cross-correlogram, windowed around its peak, or subtract the two "
-        "records' phases (Satô's phase comparison).",
-    )
-    taper: bool = option(
-        True, switch, "Window each record around its group arrival, period by period. False uses the records whole."
-    )
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class TwoStationDiagnostics(TrainDiagnostics):
     """The evidence of `two_station`, besides that of `TrainDiagnostics`.
@@ -59,7 +46,8 @@ class TwoStationDiagnostics(TrainDiagnostics):
     lags : ndarray, shape (lag,)
         In s. A positive lag is travel from the first station to the second.
     correlogram : ndarray, shape (lag,)
-        The two records' cross-correlogram in the valid band, scaled to a peak of 1.
+        The two records' cross-correlogram in the valid band, scaled to a peak of 1. Like `waveforms`, it is empty
+        for most pairs of a very large network.
     coherence : ndarray, shape (frequency,)
         Of the two records, from 0 to 1.
     phase : ndarray, shape (frequency,)
@@ -96,6 +84,7 @@ def two_station(
     inventory: Inventory | None = None,
     event: EventLike | None = None,
     *,
+    form: str | None = None,
     technique: str | None = None,
     taper: bool | None = None,
     guide: Guide | None = None,
@@ -120,7 +109,7 @@ def two_station(
 
     This is equation 1 of Ogawa and Kasahara (1983), after Satô (1955). Each record is windowed around its group
     arrival, period by period. The integer n follows from the group delay, or from `guide`. If two values of n stay
-    plausible, the points are flagged.
+    plausible, the points are flagged. ``form="paper"`` transforms the records whole.
 
     Parameters
     ----------
@@ -143,7 +132,7 @@ def two_station(
     3900.0
     """
     settings = TwoStationSettings.from_arguments(locals())
-    train = find_train(stream, inventory, event, settings, 2, "two_station", tapered=settings.taper)
+    train = find_train(stream, inventory, event, settings, 2, "two_station", tapered=settings.tapered)
     if len(train.arrival) > 2:
         raise UnsuitableError(
             f"two_station takes two stations, and the stream has {len(train.arrival)}. "
@@ -153,11 +142,19 @@ def two_station(
 
 
 def pair_curve(
-    train: Train, settings: TwoStationSettings, deflection: Array | None = None, deflection_error: Array | None = None
+    train: Train,
+    settings: TwoStationSettings,
+    deflection: Array | None = None,
+    deflection_error: Array | None = None,
+    station_error: Array | float = 0.0,
+    *,
+    drawn: bool = True,
 ) -> DispersionCurve:
     """`two_station`, on a train that is found already.
 
     `deflection` is the measured direction of arrival, in degrees clockwise of the path, at each frequency.
+    `station_error` is what a network found wrong with the two stations' phases, in radians. The waveforms and the
+    correlogram, which only figures need, are kept if the pair may be `drawn`.
     """
     train = train.subset(np.argsort(train.path.along))
     frequency = train.frequency
@@ -181,16 +178,18 @@ def pair_curve(
     scatter = np.sqrt(2) * station_scatter(whole_phase / along, along)
     errors = [
         ErrorTerm("noise in the phase", noise / whole_phase),
+        ErrorTerm("the stations' disagreement with their network", station_error / whole_phase),
         ErrorTerm("the direction of arrival", _projection_error(along, across, deflection_error, settings)),
         ErrorTerm("scatter that two stations cannot show", scatter / whole_phase, judged=False),
     ]
     rules = [Rule("the integer n is undecided", Flag.AMBIGUOUS, bool(valid.any()) and not branches.decided)]
-    points = finish_train(train, velocity, errors, rules, measured.flags)
+    gradient = Gradient(np.outer([-1, 1], 1 / along), measured.amplitude, np.array([valid, valid]))
+    points = finish_train(train, velocity, gradient, errors, rules, measured.flags)
 
     # Result
-    lags, correlogram = pair_correlogram(train, valid)
+    lags, correlogram = pair_correlogram(train, valid) if drawn else (np.empty(0), np.empty(0))
     diagnostics = TwoStationDiagnostics(
-        **train_evidence(train, measured.amplitude, points.flags == 0),
+        **train_evidence(train, measured.amplitude, points.flags == 0, drawn=drawn),
         lags=lags,
         correlogram=correlogram,
         coherence=measured.coherence,
@@ -203,7 +202,7 @@ def pair_curve(
         "two_station",
         points,
         train.records.provenance(),
-        settings={"technique": settings.technique, "taper": settings.taper},
+        settings={"technique": settings.technique, "taper": settings.tapered},
         distance=float(np.median(along)),
         diagnostics=diagnostics,
     )

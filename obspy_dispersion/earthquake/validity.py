@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.earthquake.wavefield import Gradient, bending_error, interference_error, overtone_error
 from obspy_dispersion.numerics.robust import ratio, roughness
 from obspy_dispersion.picking.continuity import ShortStretches
 from obspy_dispersion.picking.finish import Criteria, ErrorTerm, Rule, finish, flags_of, total_error
+from obspy_dispersion.results.combine import LARGEST_ERROR
 from obspy_dispersion.results.flags import Flag
 from obspy_dispersion.results.points import Points
 from obspy_dispersion.trains.train import Train
@@ -39,15 +41,29 @@ def station_scatter(wavenumber: Array, extent: Array | float) -> Array:
 
 
 def finish_train(
-    train: Train, velocity: Array, errors: Sequence[ErrorTerm], rules: Sequence[Rule], inherited: Array
+    train: Train,
+    velocity: Array,
+    gradient: Gradient,
+    errors: Sequence[ErrorTerm],
+    rules: Sequence[Rule],
+    inherited: Array,
 ) -> Points:
-    """`finish`, with the error and the rules that hold for any wave train added to the estimator's own."""
+    """`finish`, with the errors and the rules that hold for any wave train added to the estimator's own."""
     unflagged = (inherited | flags_of(rules)) == 0
     precise = total_error(term for term in errors if term.judged) <= LARGEST_EARTHQUAKE_ERROR
     wiggle = roughness(train.frequency, np.log(velocity), unflagged & precise)
-    errors = [*errors, ErrorTerm("multipathing, seen as the curve's wiggles", wiggle)]
+    wavenumber = 2 * np.pi * train.frequency / velocity
+    interference = interference_error(train.frequency, wavenumber, gradient, unflagged & precise)
+    errors = [
+        *errors,
+        ErrorTerm("multipathing, seen as the curve's wiggles", wiggle),
+        ErrorTerm("other arrivals, seen in the amplitudes", interference, judged=False),
+        ErrorTerm("an unseen overtone", overtone_error(train, wavenumber, gradient.weight), judged=False),
+        ErrorTerm("a bent wavefront", bending_error(train, wavenumber, gradient.weight), judged=False),
+    ]
     rules = [
         *rules,
+        Rule("the amplitudes are not those of one wave", Flag.UNCERTAIN, interference > LARGEST_ERROR),
         Rule("outside the velocities asked for", Flag.OUT_OF_RANGE, train.records.settings.out_of_range(velocity)),
         Rule("no velocity, and so no error", Flag.UNCERTAIN, ~np.isfinite(velocity)),
     ]

@@ -6,13 +6,14 @@ import numpy as np
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import UnsuitableError
+from obspy_dispersion.earthquake.settings import EarthquakeSettings
 from obspy_dispersion.earthquake.slowness import Solution, follow_slowness
 from obspy_dispersion.earthquake.validity import phase_error
 from obspy_dispersion.numerics.geometry import thinness
 from obspy_dispersion.numerics.robust import nanmedian, ratio
 from obspy_dispersion.numerics.scales import CRUSTAL, FASTEST, SLOWEST
 from obspy_dispersion.results.flags import Flag
-from obspy_dispersion.trains.train import Train, TrainSettings
+from obspy_dispersion.trains.train import Train
 
 # The layout's width over its length, which is 1 for an equilateral triangle. Under this it is a line (by judgement).
 COLLINEAR_THINNESS = 0.02
@@ -42,7 +43,7 @@ class WavefrontFit(NamedTuple):
     flags: Array  # (station, frequency)
 
 
-def fit_agreeing(train: Train, settings: TrainSettings) -> tuple[Train, WavefrontFit]:
+def fit_agreeing(train: Train, settings: EarthquakeSettings) -> tuple[Train, WavefrontFit]:
     """The stations that agree on one wavefront, and their fit."""
     while True:
         fit = fit_wavefront(train, settings)
@@ -52,7 +53,7 @@ def fit_agreeing(train: Train, settings: TrainSettings) -> tuple[Train, Wavefron
         train = train.without(reasons)
 
 
-def fit_wavefront(train: Train, settings: TrainSettings, extra: Array | None = None) -> WavefrontFit:
+def fit_wavefront(train: Train, settings: EarthquakeSettings, extra: Array | None = None) -> WavefrontFit:
     """Measure each station's phase lag, and fit a plane wave to the lags. `extra` is as for `Train.observe`."""
     path = train.path
     if thinness(path.xy) < COLLINEAR_THINNESS:
@@ -66,14 +67,15 @@ def fit_wavefront(train: Train, settings: TrainSettings, extra: Array | None = N
     flags = train.flags(amplitude)
     error = phase_error(amplitude, train)
     # With an epicentre, the coordinates follow the wavefront's curvature already.
-    curved = bool(np.isnan(path.distance).any() and len(spectra) >= CURVATURE_STATIONS)
+    robust = not settings.as_published
+    curved = robust and bool(np.isnan(path.distance).any() and len(spectra) >= CURVATURE_STATIONS)
     solution = follow_slowness(
-        train.frequency, path.xy, lag, error, flags == 0, _slowness_range(train, settings), curved
+        train.frequency, path.xy, lag, error, flags == 0, _slowness_range(train, settings), curved=curved, robust=robust
     )
     return WavefrontFit(solution, amplitude, flags)
 
 
-def _slowness_range(train: Train, settings: TrainSettings) -> Array:
+def _slowness_range(train: Train, settings: EarthquakeSettings) -> Array:
     """(2, frequency): the least and greatest plausible slowness, from the guide or else the group velocity."""
     path = train.path
     source = train.records.source
@@ -117,7 +119,7 @@ def _outlier_by_residual(train: Train, fit: WavefrontFit) -> dict[int, str]:
     return {worst: f"its phase disagrees with the other stations' by {miss:.0f}° over the band: {cause}"}
 
 
-def _outlier_by_omission(train: Train, settings: TrainSettings, solution: Solution) -> dict[int, str]:
+def _outlier_by_omission(train: Train, settings: EarthquakeSettings, solution: Solution) -> dict[int, str]:
     """Among five, a fit spreads one station's fault over all. Only leaving each out in turn shows whose it is."""
     count = len(train.arrival)
     misfit_of_all = rms_residual(solution.residual)

@@ -10,6 +10,9 @@ from obspy_dispersion.results.curve import DispersionCurve
 
 def plot_record_section(ax: Axes, curve: DispersionCurve, view: View) -> None:
     evidence = curve.diagnostics
+    if not evidence.times.size:
+        label_panel(ax, "Records: not kept; run two_station on this pair")
+        return
     unit, name = length_unit(np.ptp(evidence.along))
     along = evidence.along / unit
     height = np.ptp(along) / max(2.5, along.size / 1.6) or 1.0
