@@ -201,7 +201,9 @@ def _earthquake(data: Any, inventory: Inventory | None, event: Any, method: Meth
     settings = TwoStationSettings.of(options)
     least = 3 if method is METHODS["tripartite"] else 2
     purpose = method.name if method else "phase velocity"
-    train = find_train(stream, inventory, event, settings, least, purpose, tapered=settings.tapered)
+    train = find_train(
+        stream, inventory, event, settings, least, purpose, tapered=settings.tapered, plain=settings.as_published
+    )
     curves = method.estimate(train, method.settings.of(options)) if method else earthquake_curves(train, settings)
     return curves, f"{len({sensor.id for curve in curves for sensor in curve.stations})} stations"
 

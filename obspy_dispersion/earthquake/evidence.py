@@ -24,7 +24,8 @@ class TrainDiagnostics(Diagnostics):
     times : ndarray, shape (time,)
         In s after the origin, or after the first sample if there is no event.
     waveforms : ndarray, shape (station, time)
-        Each record in the valid band, scaled to a peak of 1. NaN where it has no samples.
+        Each record in the valid band, scaled to a peak of 1. NaN where it has no samples. It and `times` are empty for
+        most pairs of a very large network.
     windows : ndarray, shape (station, 2)
         The start and end of the train, in s as `times`.
     along : ndarray, shape (station,)

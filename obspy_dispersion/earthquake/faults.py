@@ -56,7 +56,7 @@ def find_faults(train: Train, fit: WavefrontFit) -> Faults:
         if off[station].any():
             # A wrong response fades out gradually, so the rest of this station's residual is its own too.
             error[station] = np.nan_to_num(misfit[station])
-            notes[int(station)] = _note(train, int(station), np.where(off[station], misfit[station], np.nan))
+            notes[int(station)] = _note(train, int(station), off[station], misfit[station])
     return Faults(off, error, notes)
 
 
@@ -72,13 +72,13 @@ def _usual_residual(train: Train, fit: WavefrontFit, misfit: Array) -> Array:
     return np.sqrt(np.maximum(scatter, STATION_PHASE_SCATTER) ** 2 + np.maximum(noise, ground) ** 2)
 
 
-def _note(train: Train, station: int, misfit: Array) -> str:
-    """`misfit` is NaN outside the fault."""
-    seen = np.isfinite(misfit)
-    spans = " and ".join(
-        f"from {1 / train.frequency[run.stop - 1]:.3g} to {1 / train.frequency[run.start]:.3g} s" for run in runs(seen)
-    )
+def _note(train: Train, station: int, off: Array, misfit: Array) -> str:
+    """Gives the periods at which the fault was seen. `misfit` is NaN where the station was not compared."""
+    spans = []
+    for run in runs(off):
+        period = 1 / train.frequency[run][np.isfinite(misfit[run])]
+        spans.append(f"from {period.min():.3g} to {period.max():.3g} s")
     return (
-        f"{train.records.sensors[station].id} is not used {spans}, where its phase is up to "
-        f"{np.degrees(misfit[seen].max()):.0f}° off the other stations'. Check its response."
+        f"{train.records.sensors[station].id} is not used {' and '.join(spans)}, where its phase is up to "
+        f"{np.degrees(np.nanmax(misfit[off])):.0f}° off the other stations'. Check its response and its site."
     )

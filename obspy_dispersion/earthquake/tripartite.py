@@ -134,7 +134,9 @@ def tripartite(
     ([3900.0], [270.0])
     """
     settings = EarthquakeSettings.from_arguments(locals())
-    train = find_train(stream, inventory, event, settings, 3, "tripartite", tapered=settings.tapered)
+    train = find_train(
+        stream, inventory, event, settings, 3, "tripartite", tapered=settings.tapered, plain=settings.as_published
+    )
     return solve_arrival(train, settings).curve
 
 

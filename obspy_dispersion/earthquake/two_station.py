@@ -46,8 +46,7 @@ class TwoStationDiagnostics(TrainDiagnostics):
     lags : ndarray, shape (lag,)
         In s. A positive lag is travel from the first station to the second.
     correlogram : ndarray, shape (lag,)
-        The two records' cross-correlogram in the valid band, scaled to a peak of 1. Like `waveforms`, it is empty
-        for most pairs of a very large network.
+        The two records' cross-correlogram in the valid band, scaled to a peak of 1. Empty if `waveforms` is.
     coherence : ndarray, shape (frequency,)
         Of the two records, from 0 to 1.
     phase : ndarray, shape (frequency,)
@@ -76,6 +75,7 @@ class PairPhase(NamedTuple):
     coherence: Array
     amplitude: Array  # (station, frequency)
     flags: Array
+    expected: Array  # the part of `phase` that was taken out before the windowing
 
 
 @public(TwoStationSettings)
@@ -132,7 +132,9 @@ def two_station(
     3900.0
     """
     settings = TwoStationSettings.from_arguments(locals())
-    train = find_train(stream, inventory, event, settings, 2, "two_station", tapered=settings.tapered)
+    train = find_train(
+        stream, inventory, event, settings, 2, "two_station", tapered=settings.tapered, plain=settings.as_published
+    )
     if len(train.arrival) > 2:
         raise UnsuitableError(
             f"two_station takes two stations, and the stream has {len(train.arrival)}. "
@@ -258,8 +260,7 @@ def _refined_phase(train: Train, technique: str) -> tuple[PairPhase, Array]:
     """
     frequency = train.frequency
     measured = _measured_phase(train, None, technique)
-    _, expected = train.observe()
-    expected_difference = expected[1] - expected[0]
+    expected_difference = measured.expected
     change = np.zeros(frequency.size)
     for _ in range(DELAY_REFINEMENTS):
         valid = measured.flags == 0
@@ -290,7 +291,7 @@ def _measured_phase(train: Train, extra: Array | None, technique: str) -> PairPh
     expected_difference = expected[1] - expected[0]
     residual, connected = unwrap_valid(wrapped, flags == 0, np.abs(expected_difference) / 2 / np.pi)
     flags |= flag_where((flags == 0) & ~connected, Flag.AMBIGUOUS)
-    return PairPhase(expected_difference + residual, coherence, amplitude, flags)
+    return PairPhase(expected_difference + residual, coherence, amplitude, flags, expected_difference)
 
 
 def _delay_weights(train: Train, measured: PairPhase) -> Array:

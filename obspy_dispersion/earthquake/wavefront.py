@@ -30,7 +30,9 @@ LEAST_FAULT_PHASE = 0.15  # radians; ground alone shifts phase by a few degrees,
 REVERSED_POLARITY_DEGREES = 150  # a larger residual is taken for half a cycle (by judgement)
 LEAST_SIGNAL_SHARE = 0.25  # of the band, in which a station must stand above its noise (by judgement)
 LEAST_COMPARED_POINTS = 4  # frequencies over which to judge a station (by judgement)
-RUNNER_UP_MISFIT_RATIO = 2  # leaving out any other station must fit so many times worse (by judgement)
+# Leaving out any other station must fit so many times worse (by judgement). With three of five in a line, leaving out
+# either of the other two fits alike.
+RUNNER_UP_MISFIT_RATIO = 2
 STATIONS_TO_DETECT_FAULT = 4  # three fit any plane wave exactly
 STATIONS_TO_LOCATE_FAULT = 5  # without the faulty one, the rest must still be enough to detect a fault
 

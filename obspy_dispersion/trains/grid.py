@@ -44,10 +44,10 @@ class Gridded(NamedTuple):
 
 
 def component_on_grid(
-    instrument: Instrument, letter: str, direction: float, grid: Grid, frequency: Array, tapered: bool
+    instrument: Instrument, letter: str, direction: float, grid: Grid, frequency: Array, tapered: bool, plain: bool
 ) -> Gridded:
     """The component `letter` of the motion, mixed from the channels. `direction` is the back azimuth."""
-    parts = [_on_grid(channel, grid, frequency, tapered) for channel in instrument.channels]
+    parts = [_on_grid(channel, grid, frequency, tapered, plain) for channel in instrument.channels]
     return Gridded(
         mixing_for(instrument, letter, direction) @ np.array([part.spectrum for part in parts]),
         np.all([part.covered for part in parts], axis=0),
@@ -56,7 +56,7 @@ def component_on_grid(
     )
 
 
-def _on_grid(channel: Channel, grid: Grid, frequency: Array, taper: bool) -> Gridded:
+def _on_grid(channel: Channel, grid: Grid, frequency: Array, taper: bool, plain: bool) -> Gridded:
     """Truncating the spectrum resamples with zero phase, and a phase ramp carries each segment's own clock."""
     bins = fft.rfftfreq(grid.size, grid.delta)
     part = Gridded(np.zeros(bins.size, complex), np.zeros(grid.size, bool), np.ones(frequency.size, bool), [])
@@ -76,7 +76,7 @@ def _on_grid(channel: Channel, grid: Grid, frequency: Array, taper: bool) -> Gri
         end = finish
         part.flaws.extend(_bad_samples(segment, begin))
         part.covered[int(np.ceil(begin / grid.delta)) : int(np.ceil(finish / grid.delta))] = True
-        samples = despiked(segment.data)
+        samples = segment.data - segment.data.mean() if plain else despiked(segment.data)
         if taper:
             samples = detrend(samples) * end_taper(samples.size, END_TAPER * samples.size)
         length = round(grid.size * grid.delta * segment.rate)

@@ -164,15 +164,19 @@ def make_records(
     settings: DataSettings,
     *,
     tapered: bool = True,
+    plain: bool = False,
 ) -> Records:
-    """The survey's records around the surface waves, on one grid. `distance` (m) is NaN where it is unknown."""
+    """The survey's records around the surface waves, on one grid. `distance` (m) is NaN where it is unknown.
+
+    `plain` records keep their whole length and their spikes, and lose only their mean.
+    """
     instruments = survey.instruments
     origin_time = None if source is None else source.time
     first = min(item.start for item in instruments)
     last = max(item.end for item in instruments)
     zero = first if origin_time is None else origin_time.ns
     far = float(distance.max()) if origin_time is not None and np.isfinite(distance).all() else None
-    if far:
+    if far and not plain:
         # The slowest waves, and as long again of what comes before and after, to measure the noise.
         latest = far / (settings.vmin or slowest_group_velocity(far) / 2)
         first = max(first, zero - round(latest / 4 * NS))
@@ -192,7 +196,7 @@ def make_records(
     size = 2 * fft.next_fast_len(int(padded_seconds / delta / 2) + 1, real=True)
     grid = Grid(first, last, size, delta)
     parts = [
-        component_on_grid(item, "T" if wave == "love" else item.components, direction, grid, frequency, tapered)
+        component_on_grid(item, "T" if wave == "love" else item.components, direction, grid, frequency, tapered, plain)
         for item, direction in zip(instruments, back_azimuth, strict=True)
     ]
     start = (first - zero) / NS

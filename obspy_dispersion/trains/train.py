@@ -139,6 +139,7 @@ def find_train(
     purpose: str,
     *,
     tapered: bool = True,
+    plain: bool = False,
 ) -> Train:
     """The fundamental mode's train, less the stations whose records miss it or have a flaw in it."""
     source = excitation_of(event, as_stream(stream)).source
@@ -156,7 +157,7 @@ def find_train(
     distance = path.distance if path is not None and source is not None and source.time is not None else unknown
     back_azimuth = unknown if path is None else path.back_azimuth
     searching = group_search(settings, float(distance.max()))
-    records = make_records(survey, wave, source, distance, back_azimuth, searching, tapered=tapered)
+    records = make_records(survey, wave, source, distance, back_azimuth, searching, tapered=tapered, plain=plain)
     train = follow_train(records, path, distance)
     if reasons := _unusable_records(train):
         train = train.without(reasons)

@@ -152,6 +152,9 @@ def report(results):
             true = truth["velocity"](f)
             weight = np.full(f.size, 1 / sum(other == kind for other, _ in curves))
             points = np.array([weight, valid, abs(curve.velocity[inside] / true - 1), curve.sigma[inside] / true])
+            if truth["fault"] and truth["count"] <= 3:  # no network can show the fault
+                rows["2 or 3 stations", "a fault", "whole"].append(points)
+                continue
             rows[kind, truth["wave"], "whole"].append(points)
             rows[kind, truth["wave"], "long"].append(points[:, f < low * (high / low) ** 0.4])
         if truth["count"] >= 5 and curves:

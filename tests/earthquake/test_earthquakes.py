@@ -199,6 +199,14 @@ def test_a_mistimed_station_is_found_among_five():
     assert codes(od.tripartite(stream, inventory, EVENT).rejected) == {"S02"}
 
 
+def test_no_station_is_blamed_where_either_of_two_could_be_mistimed():
+    stream, inventory = earthquake(places((0, 0), (90e3, 0), (180e3, 0), (40e3, 80e3), (150e3, 70e3)), crust)
+    stream[3].stats.starttime += 3
+    curve = od.tripartite(stream, inventory, EVENT)
+    assert not curve.rejected
+    assert not curve.valid.any()
+
+
 def test_a_spike_in_the_train_is_mended():
     stream, inventory = earthquake(places(*NETWORK[:2]), crust, sampling_rate=5)
     stream[0].data[7500] = 300 * stream[0].data.max()

@@ -85,3 +85,14 @@ def test_an_epicentre_in_the_wrong_hemisphere_gives_no_valid_point(data):
     curves = od.measure(stream, inventory, wrong)
     assert not any(curve.valid.any() for curve in curves)
     assert "Check the event" in curves[0].notes[-1]
+
+
+def test_tibet_names_a_wrong_response_and_its_pairs_agree_with_the_network(data):
+    survey = field_survey(data / "tibet_2004", "responses/*")
+    network = od.measure(*survey)[0]
+    assert any("YA.MC19" in note for note in network.notes)
+    pairs = od.measure(*survey, method="two_station")
+    assert sum(pair.valid.sum() for pair in pairs) > 1500
+    for pair in pairs:
+        miss = np.abs(pair.velocity - network.at(pair.frequency))
+        assert not np.any(pair.valid & (miss > 0.08 * pair.velocity) & (miss > 3 * pair.sigma))
