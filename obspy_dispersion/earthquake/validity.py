@@ -9,7 +9,6 @@ from obspy_dispersion.earthquake.wavefield import Gradient, bending_error, inter
 from obspy_dispersion.numerics.robust import ratio, roughness
 from obspy_dispersion.picking.continuity import ShortStretches
 from obspy_dispersion.picking.finish import Criteria, ErrorTerm, Rule, finish, flags_of, total_error
-from obspy_dispersion.results.combine import LARGEST_ERROR
 from obspy_dispersion.results.flags import Flag
 from obspy_dispersion.results.points import Points
 from obspy_dispersion.trains.train import Train
@@ -63,7 +62,6 @@ def finish_train(
     ]
     rules = [
         *rules,
-        Rule("the amplitudes are not those of one wave", Flag.UNCERTAIN, interference > LARGEST_ERROR),
         Rule("outside the velocities asked for", Flag.OUT_OF_RANGE, train.records.settings.out_of_range(velocity)),
         Rule("no velocity, and so no error", Flag.UNCERTAIN, ~np.isfinite(velocity)),
     ]

@@ -8,10 +8,15 @@ from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, label_panel,
 from obspy_dispersion.results.curve import DispersionCurve
 
 
+def _not_kept(ax: Axes, what: str) -> None:
+    ax.set_axis_off()
+    label_panel(ax, f"{what}: not kept; run two_station on this pair")
+
+
 def plot_record_section(ax: Axes, curve: DispersionCurve, view: View) -> None:
     evidence = curve.diagnostics
     if not evidence.times.size:
-        label_panel(ax, "Records: not kept; run two_station on this pair")
+        _not_kept(ax, "Records")
         return
     unit, name = length_unit(np.ptp(evidence.along))
     along = evidence.along / unit
@@ -65,6 +70,9 @@ def pair_name(curve: DispersionCurve) -> str:
 
 
 def plot_correlogram(ax: Axes, curve: DispersionCurve, view: View) -> None:
+    if not curve.diagnostics.lags.size:
+        _not_kept(ax, "Correlogram")
+        return
     ax.plot(curve.diagnostics.lags, curve.diagnostics.correlogram, c=COLOURS[0], lw=1)
     ax.set(xlabel="Lag (s)", ylabel="Correlation")
     label_panel(ax, f"Correlogram, {pair_name(curve)}")
