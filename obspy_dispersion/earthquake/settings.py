@@ -11,8 +11,8 @@ from obspy_dispersion.trains.train import TrainSettings
 @dataclass(frozen=True, kw_only=True)
 class EarthquakeSettings(TrainSettings):
     form: str = option(
-        "robust",
-        OneOf(("robust", "paper")),
+        "stable",
+        OneOf(("stable", "paper")),
         "'robust' windows each record period by period, and fits a curved wavefront to the stations that agree. "
         "'paper' transforms the records whole, and fits a plane wave to all the stations alike.",
     )
