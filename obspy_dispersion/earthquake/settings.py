@@ -13,7 +13,7 @@ class EarthquakeSettings(TrainSettings):
     form: str = option(
         "stable",
         OneOf(("stable", "paper")),
-        "'robust' windows each record period by period, and fits a curved wavefront to the stations that agree. "
+        "'stable' windows each record period by period, and fits a curved wavefront to the stations that agree. "
         "'paper' transforms the records whole, and fits a plane wave to all the stations alike.",
     )
 
