@@ -19,6 +19,7 @@ from obspy_dispersion.ingest.origin import excitation_of
 from obspy_dispersion.ingest.path import has_epicentre, path_of
 from obspy_dispersion.ingest.survey import Survey
 from obspy_dispersion.numerics.filterbank import analytic_signals, gaussians, in_passband
+from obspy_dispersion.picking.fundamental import weigh_modes
 from obspy_dispersion.picking.modes import Modes, Ridge
 from obspy_dispersion.results.sensor import Source
 from obspy_dispersion.trains.correlation import correlation_records
@@ -95,15 +96,29 @@ class GroupRecord:
         return self.modes[mode] if mode < len(self.modes) else None
 
     @cached_property
-    def numbering(self) -> Modes:
-        """The image's ridges in the order of their modes, and whether that order is in doubt."""
+    def ridges(self) -> list[Ridge]:
+        """The image's ridges, the strongest first."""
         # Past the edge of a band, a filter shows only the leakage of that edge, known by its instantaneous frequency.
         advance = self.signals[:, 1:] * self.signals[:, :-1].conj()
         times = np.minimum(self.times, self.records.times[-3])
         phase_step = np.angle(sample_rows(advance, self.records, times))
         instantaneous = phase_step / (2 * np.pi * self.records.delta)
         own = in_passband(instantaneous, self.frequency[:, None], self.sharpness[:, None])
-        return self.image.modes(self.frequency, self.records.wave, own)
+        return self.image.ridges(self.frequency, own)
+
+    @cached_property
+    def numbering(self) -> Modes:
+        """The image's ridges in the order of their modes, and whether that order is in doubt."""
+        return self._weighed[0]
+
+    @property
+    def doubted(self) -> Array:
+        """The frequencies at which the filter bank's fundamental may well be another arrival, or a blend with one."""
+        return self._weighed[1]
+
+    @cached_property
+    def _weighed(self) -> tuple[Modes, Array]:
+        return weigh_modes(self.ridges, self.image.surroundings(self.frequency, self.records.wave))
 
 
 def group_record(data: Stream | Trace, inventory: Inventory | None, event: Any, settings: GroupSettings) -> GroupRecord:

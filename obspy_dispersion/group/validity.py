@@ -133,8 +133,12 @@ def finish_picks(
     errors: Sequence[ErrorTerm],
     rules: Sequence[Rule],
     error_floor: float,
+    doubted: Array | bool = False,
 ) -> Points:
-    """`finish`, for picks that have a `frequency` of their own. The points are at the record's frequencies."""
+    """`finish`, for picks that have a `frequency` of their own. The points are at the record's frequencies.
+
+    `doubted` marks those at which the ridge may be another arrival than the mode.
+    """
     picked = _ordered_picks(frequency, velocity, total_error(errors), flags_of(rules))
     velocity, pick_error, flags = resample(picked, record.frequency)
     known = np.isfinite(velocity)
@@ -144,6 +148,7 @@ def finish_picks(
         Rule("interpolated across a hole", Flag.SPECTRAL_HOLE, known & _in_gap(record.frequency, picked.frequency)),
     ]
     wiggle = roughness(record.frequency, np.log(velocity), (inherited | flags_of(rules)) == 0)
+    rules.append(Rule("the ridge may be another arrival here", Flag.AMBIGUOUS, doubted & known))
     errors = [
         ErrorTerm("the time of the picks", pick_error),
         ErrorTerm("multipathing, seen as the curve's wiggles", wiggle),

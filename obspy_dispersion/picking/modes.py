@@ -186,6 +186,11 @@ def number_modes(ridges: list[Ridge], image: Array, step: float, *, transverse: 
     if len(ridges) < 2:
         return Modes(ridges, False)
     fundamental, ambiguous = _fundamental(ridges, image, step, transverse)
+    return Modes(with_overtones(fundamental, ridges, image), ambiguous)
+
+
+def with_overtones(fundamental: Ridge, ridges: list[Ridge], image: Array) -> list[Ridge]:
+    """The `fundamental`, then those of `ridges` that come ever earlier at the same frequencies."""
     modes = [fundamental]
     while True:
         earlier = []
@@ -195,6 +200,6 @@ def number_modes(ridges: list[Ridge], image: Array, step: float, *, transverse: 
             if delay < 0 and 2 * shared >= ridge.rows.size and not numbered:
                 earlier.append((delay, index))
         if not earlier:
-            return Modes(modes, ambiguous)
+            return modes
         _, nearest = max(earlier)
         modes.append(ridges[nearest])

@@ -26,6 +26,7 @@ from obspy_dispersion.picking.modes import (
     number_modes,
 )
 from obspy_dispersion.picking.ridge import climb, track_ridge, valley_ratio
+from obspy_dispersion.picking.surroundings import Surroundings
 from obspy_dispersion.trains.records import Records
 
 TRAVEL_TIME_COLUMNS = (200, 1500)  # fewest and most of an image (by judgement)
@@ -55,13 +56,19 @@ class Image:
         """From one column to the next, in ln t."""
         return float(np.log(self.times[1] / self.times[0]))
 
-    def modes(self, frequency: Array, wave: str, eligible: Array | bool = True) -> Modes:
-        """The ridges that stand above the noise in the `eligible` part of the image, numbered as modes."""
+    def ridges(self, frequency: Array, eligible: Array | bool = True) -> list[Ridge]:
+        """The ridges that stand above the noise in the `eligible` part of the image, the strongest first."""
         level = self.amplitude.max(axis=1) / (frequency * bandwidth(self.alpha))
         in_band = level > LEAST_SPECTRAL_LEVEL * level.max()
         above_noise = self.amplitude > LEAST_SNR * self.noise[:, None]
-        ridges = find_ridges(self.amplitude, eligible & in_band[:, None] & above_noise, np.log(frequency), self.step)
-        return number_modes(ridges, self.amplitude, self.step, transverse=wave == "love")
+        return find_ridges(self.amplitude, eligible & in_band[:, None] & above_noise, np.log(frequency), self.step)
+
+    def modes(self, frequency: Array, wave: str, eligible: Array | bool = True) -> Modes:
+        """Those ridges, numbered as modes."""
+        return number_modes(self.ridges(frequency, eligible), self.amplitude, self.step, transverse=wave == "love")
+
+    def surroundings(self, frequency: Array, wave: str) -> Surroundings:
+        return Surroundings(frequency, self.times, self.amplitude, self.noise, self.alpha, wave == "love")
 
     def extended(self, frequency: Array, ridge: Ridge, faint: float) -> Ridge:
         """The ridge, carried on through gaps to wherever it has the signal-to-noise ratio `faint`."""
