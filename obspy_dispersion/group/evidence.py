@@ -18,6 +18,10 @@ from obspy_dispersion.results.points import Points
 
 IMAGE_COLUMNS = 300  # the most that the diagnostics keep; enough for a figure (by judgement)
 RIVAL_RIDGE_NOTE = "Either of two trains could be the fundamental. Look at the image, and choose with vmin or vmax."
+DOUBTED_RIDGE_NOTE = (
+    "Where it is AMBIGUOUS, the ridge may be another arrival than the fundamental, or a blend of two. "
+    "Look at the image; vmin or vmax can shut out a rival."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +101,8 @@ def group_curve(
         notes.append(_missing_note(record, mode))
     if record.numbering.ambiguous:
         notes.append(RIVAL_RIDGE_NOTE)
+    elif np.any(points.flags == Flag.AMBIGUOUS):
+        notes.append(DOUBTED_RIDGE_NOTE)
     return build_curve(
         method,
         points,

@@ -21,6 +21,7 @@ from obspy_dispersion.group.validity import averaging_error, finish_picks, ridge
 from obspy_dispersion.ingest.origin import EventLike
 from obspy_dispersion.numerics.filterbank import analytic_signals, duration, gaussians, in_passband
 from obspy_dispersion.picking.finish import ErrorTerm, Rule, flags_of, total_error
+from obspy_dispersion.picking.modes import Ridge
 from obspy_dispersion.picking.ridge import climb, refine_peak
 from obspy_dispersion.results.curve import DispersionCurve
 from obspy_dispersion.results.flags import Flag
@@ -152,6 +153,17 @@ def _curve(record: GroupRecord, settings: FtanSettings, mode: int) -> Dispersion
     ridge = record.ridge(mode)
     if ridge is None:
         return _result(record, settings, mode, missing_mode(record, mode), None)
+    doubted = None if mode else record.doubted
+    return _result(record, settings, mode, *ridge_points(record, ridge, doubted, settings.phase_matched))
+
+
+def ridge_points(
+    record: GroupRecord, ridge: Ridge, doubted: Array | None, phase_matched: bool
+) -> tuple[Points, Array | None]:
+    """The group velocities along one ridge, and after a phase-matched pass the samples of its mode alone.
+
+    `doubted` is that of the record, if the ridge was weighed as its fundamental.
+    """
     rows = ridge.rows
     alpha = record.sharpness[rows]
 
@@ -169,19 +181,18 @@ def _curve(record: GroupRecord, settings: FtanSettings, mode: int) -> Dispersion
         ErrorTerm("averaging over the filter's band", averaging_error(picks.frequency, picks.time, alpha) / picks.time),
     ]
     rules = [
-        *ridge_rules(record, ridge),
+        *ridge_rules(record, ridge, weighed=doubted is not None),
         Rule("the pick is outside its filter's band", Flag.SPECTRAL_HOLE, picks.leakage),
     ]
 
     # The same three steps again, on the mode compressed to a pulse
     isolated = None
     valid = flags_of(rules) == 0
-    if settings.phase_matched and np.count_nonzero(valid) >= LEAST_MATCHED_PICKS:
+    if phase_matched and np.count_nonzero(valid) >= LEAST_MATCHED_PICKS:
         match = PhaseMatch.fitted(record, picks.frequency, picks.time, valid)
         matched = _matched_picks(record, rows, filters, match)
         allowed = duration(matched.frequency, alpha) + 2 * total_error(errors) * picks.time
-        # The errors stay the first pass's, in seconds.
-        errors = [term._replace(size=term.size * picks.time / matched.time) for term in errors]
+        errors = _matched_errors(record, ridge, matched, match)
         rules += [
             Rule("the matched pick is outside its filter's band", Flag.SPECTRAL_HOLE, matched.leakage),
             Rule("the matched pick is far from the first", Flag.JUMP, np.abs(matched.time - picks.time) > allowed),
@@ -190,10 +201,7 @@ def _curve(record: GroupRecord, settings: FtanSettings, mode: int) -> Dispersion
         isolated = match.isolated_mode(record, rows)
 
     velocity = group_velocity(record.distance, picks.time)
-    points = finish_picks(record, picks.frequency, velocity, errors, rules, FTAN_ERROR_FLOOR, record.doubted & (mode == 0))
-
-    # Result
-    return _result(record, settings, mode, points, isolated)
+    return finish_picks(record, picks.frequency, velocity, errors, rules, FTAN_ERROR_FLOOR, doubted), isolated
 
 
 def envelope(signals: Array) -> Array:
@@ -238,6 +246,16 @@ def _matched_picks(record: GroupRecord, rows: Array, filters: Array, match: Phas
     picks = _envelope_picks(record, rows, signals, near=np.full(rows.size, match.pulse_time))
     time = picks.time - match.pulse_time + match.group_time(picks.frequency)
     return picks._replace(time=_within_search(record, time))
+
+
+def _matched_errors(record: GroupRecord, ridge: Ridge, picks: EnvelopePicks, match: PhaseMatch) -> list[ErrorTerm]:
+    """The pulse has no chirp to widen it, and the filters average only the dispersion that the match left in it."""
+    left = picks.time - match.group_time(picks.frequency)
+    averaging = averaging_error(picks.frequency, left, record.sharpness[ridge.rows])
+    return [
+        *ridge_errors(record, ridge, picks.frequency, picks.time, chirp=left),
+        ErrorTerm("averaging over the filter's band", averaging / picks.time),
+    ]
 
 
 def _within_search(record: GroupRecord, time: Array) -> Array:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError
@@ -23,8 +22,7 @@ from obspy_dispersion.trains.train import TRAIN_CORE_SIGMAS
 
 # Closer in, the packet has not parted from the body waves or from zero lag (by judgement).
 LEAST_TRAVEL_CYCLES = 2.5
-HOLE_DEPTH = 0.4  # a spectral hole is under this share of the level on both sides (by judgement)
-HOLE_REACH = 6  # points to each side in which that level is sought: half an octave (by judgement)
+LEAST_CUT_ROWS = 6  # half an octave of peaks at a record's end shows that it cuts a train (by judgement)
 WIDEST_PICK_GAP = 0.13  # in ln f; a little over two steps of the grid, which are 0.116 (by judgement)
 PICK_SMOOTHING = 0.1  # in ln f; the width of the local fit to the arrival times (by judgement)
 # Relative. Group velocity ranges further than phase velocity, so a rougher point is still of use (by judgement).
@@ -33,12 +31,18 @@ SHORTEST_GROUP_STRETCH = 3  # points; a quarter of an octave (by judgement)
 STRONG_SPECTRAL_LEVEL = 0.1  # of the spectrum's peak; above it, motion is signal whatever the noise (by judgement)
 
 
-def ridge_errors(record: GroupRecord, ridge: Ridge, frequency: Array, time: Array) -> list[ErrorTerm]:
-    """What moves an envelope's peak, relative to the travel `time`, whichever method picks it."""
+def ridge_errors(
+    record: GroupRecord, ridge: Ridge, frequency: Array, time: Array, chirp: Array | None = None
+) -> list[ErrorTerm]:
+    """What moves an envelope's peak, relative to the travel `time`, whichever method picks it.
+
+    `chirp` is the delay (s) that is left at each frequency, if the dispersion was taken out before the picks.
+    """
     image = record.image
     alpha = image.alpha[ridge.rows]
     filter_duration = duration(frequency, alpha)
-    envelope_width = np.hypot(filter_duration, _time_slope(frequency, time) * bandwidth(alpha))
+    slope = _time_slope(frequency, time if chirp is None else chirp)
+    envelope_width = np.hypot(filter_duration, slope * bandwidth(alpha))
     noise = ratio(image.noise[ridge.rows], image.amplitude[ridge], 1)
     valley = valley_ratio(image.amplitude[ridge.rows], ridge.columns)
     return [
@@ -69,8 +73,11 @@ def _time_slope(frequency: Array, time: Array) -> Array:
     return local_fit(np.log(frequency), time, np.ones(time.size), PICK_SMOOTHING)[1]
 
 
-def ridge_rules(record: GroupRecord, ridge: Ridge) -> list[Rule]:
-    """What the filter bank shows to be wrong with a ridge's rows. A gap or other flaw in the train is refused."""
+def ridge_rules(record: GroupRecord, ridge: Ridge, *, weighed: bool = False) -> list[Rule]:
+    """What the filter bank shows to be wrong with a ridge's rows. A gap or other flaw in the train is refused.
+
+    A ridge that was `weighed` as the fundamental has been judged already for the modes that merge with it unseen.
+    """
     image = record.image
     records = record.records
     rows = ridge.rows
@@ -79,13 +86,12 @@ def ridge_rules(record: GroupRecord, ridge: Ridge) -> list[Rule]:
     reach = TRAIN_CORE_SIGMAS * duration(frequency, image.alpha[rows])
     _refuse_flaws(record, time - reach, time + reach)
     start, end = records.times[records.covered[0]][[0, -1]]
-    overlapped = image.overlapped(record.frequency, ridge, record.modes)
+    overlapped = image.overlapped(record.frequency, ridge, [] if weighed else record.modes)
     return [
         Rule("the arrival is in the noise", Flag.LOW_SNR, image.amplitude[ridge] < LEAST_SNR * image.noise[rows]),
         Rule("too few cycles of travel", Flag.LONG_WAVELENGTH, time * frequency < LEAST_TRAVEL_CYCLES),
         Rule("the arrival runs off the record", Flag.TRUNCATED, (time - reach < start) | (time + reach > end)),
         Rule("the record ends before the arrival", Flag.TRUNCATED, _arrives_after_end(record, end)[rows]),
-        Rule("the spectrum has a notch", Flag.SPECTRAL_HOLE, _in_spectral_hole(record, ridge)),
         Rule("another arrival runs into this one", Flag.MODE_OVERLAP, overlapped),
         Rule("the sensor does not record this frequency", Flag.INSTRUMENT, ~records.recorded[0, rows]),
     ]
@@ -113,17 +119,8 @@ def _arrives_after_end(record: GroupRecord, end: float) -> Array:
     far_field = peak_time * record.frequency > 2 * LEAST_TRAVEL_CYCLES
     ends_early = end < record.distance / slowest_group_velocity(record.distance)
     cut = strong & at_end & far_field & ends_early
-    first = next((run.start for run in runs(cut) if run.stop - run.start >= HOLE_REACH), cut.size)
+    first = next((run.start for run in runs(cut) if run.stop - run.start >= LEAST_CUT_ROWS), cut.size)
     return np.arange(cut.size) >= first
-
-
-def _in_spectral_hole(record: GroupRecord, ridge: Ridge) -> Array:
-    """The ridge's rows that are far weaker than its rows both below and above."""
-    level = np.zeros(record.frequency.size)
-    level[ridge.rows] = record.image.amplitude[ridge] / record.filters[ridge.rows].sum(axis=1)
-    below = maximum_filter1d(level, HOLE_REACH, mode="constant", origin=(HOLE_REACH - 1) // 2)
-    above = maximum_filter1d(level, HOLE_REACH, mode="constant", origin=-(HOLE_REACH // 2))
-    return (level < HOLE_DEPTH * np.minimum(below, above))[ridge.rows]
 
 
 def finish_picks(
@@ -133,7 +130,7 @@ def finish_picks(
     errors: Sequence[ErrorTerm],
     rules: Sequence[Rule],
     error_floor: float,
-    doubted: Array | bool = False,
+    doubted: Array | None = None,
 ) -> Points:
     """`finish`, for picks that have a `frequency` of their own. The points are at the record's frequencies.
 
@@ -148,7 +145,8 @@ def finish_picks(
         Rule("interpolated across a hole", Flag.SPECTRAL_HOLE, known & _in_gap(record.frequency, picked.frequency)),
     ]
     wiggle = roughness(record.frequency, np.log(velocity), (inherited | flags_of(rules)) == 0)
-    rules.append(Rule("the ridge may be another arrival here", Flag.AMBIGUOUS, doubted & known))
+    if doubted is not None:
+        rules.append(Rule("the ridge may be another arrival here", Flag.AMBIGUOUS, doubted & known))
     errors = [
         ErrorTerm("the time of the picks", pick_error),
         ErrorTerm("multipathing, seen as the curve's wiggles", wiggle),

@@ -28,6 +28,8 @@ REMNANT_ROWS = 12  # an octave: what must show of a fundamental beside a dominan
 REMNANT_SPREAD_RATIO = 2  # that remnant's spread in time, over the overtone's (by judgement)
 PULSE_SPREAD = 0.1  # of the best ridge's spread in time; a later ridge that disperses less is a pulse (by judgement)
 ECHO_SPREAD = 0.12  # of the same spread; a later ridge whose delay varies less has the same shape (by judgement)
+# Of the travel time: noise alone varies a delay so much. From 0.01 to 0.03 score alike on `modes_in_one_record.py`.
+RIDGE_SCATTER = 0.015
 # Of a ridge's own height. Peaks this high follow a ridge of coda, and noise stays lower behind a mode (by judgement).
 CODA_PEAK_HEIGHT = 0.55
 LATE_RIDGE_CONTRAST = 3.0  # times any other late ridge, for a weak one to count as a mode (by judgement)
@@ -145,7 +147,7 @@ def _is_echo(first: Ridge, second: Ridge, step: float) -> bool:
     _, here, there = np.intersect1d(first.rows, second.rows, return_indices=True)
     time = np.exp(step * first.columns[here])
     later = np.exp(step * second.columns[there])
-    delayed = _spread(later - time) < ECHO_SPREAD * _spread(time)
+    delayed = _spread(later - time) < ECHO_SPREAD * _spread(time) + RIDGE_SCATTER * float(np.median(time))
     stretched = _spread(np.log(later / time)) < 2 * ECHO_SPREAD * _spread(np.log(time))
     return delayed or stretched
 

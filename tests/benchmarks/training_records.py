@@ -92,7 +92,7 @@ def training_record(seed):
     inside = np.abs(LOG_FREQUENCY - middle) < half
     slowness, slowest = np.median(modes[0][inside]), modes[0][inside].max()
     cycles = log_uniform(rng, 4, 50 if rng.random() < 0.7 else 150) * np.sqrt(slowness / slowest)
-    cycles *= rng.uniform(1, 3) if far else 1
+    cycles *= rng.uniform(1, 2.2) if far else 1
     time = cycles / np.exp(middle)
     distance, latest = time / slowness, time * slowest / slowness
     delta = np.exp(-middle - half) / rng.uniform(3, 7)
@@ -126,12 +126,12 @@ def training_record(seed):
     spectrum = direct = trains[0]
     if rng.random() < 0.1:  # a node of the source's radiation
         spectrum = spectrum * np.tanh((x - rng.uniform(-half, half)) / rng.uniform(0.05, 0.4))
-    for train, chance, most in zip(trains[1:], (0.65, 0.15), (6 if far else 4, 1), strict=False):
+    for train, chance, most in zip(trains[1:], (0.65, 0.15), (8 if far else 4, 1), strict=False):
         if rng.random() < chance and np.abs(train).max() > 0.05 * np.abs(direct).max():
             shape = np.exp(rng.uniform(-0.3, 1.2) * x.clip(-3) + rng.choice([0, 0.3]) * smooth(5))
             if far and rng.random() < 0.4:  # excited as the fundamental is
                 shape = 1
-            spectrum = spectrum + scaled(train * shape, direct, 0.07, most if rng.random() < 0.93 - 0.1 * far else 30)
+            spectrum = spectrum + scaled(train * shape, direct, 0.07, most if rng.random() < 0.93 - 0.2 * far else 40 if far else 30)
     if rng.random() < 0.25:  # a hole, and often a faster arrival past it
         edge, width, sharp = rng.uniform(-0.4, 0.7) * half, rng.uniform(0.02, 0.25), log_uniform(rng, 0.02, 0.1)
         past = expit((x - edge - width) / sharp)
@@ -143,6 +143,9 @@ def training_record(seed):
         pulse = np.abs(direct) * np.exp(rng.uniform(0, 1.5) * x.clip(-3))
         delay = np.full(f.size, distance * modes[0][inside].min() * rng.uniform(0.2, 0.9))
         spectrum = spectrum + scaled(pulse * arrival(delay), direct, 0.03, 0.7)
+    if far and rng.random() < 0.1:  # a glitch, or an air wave
+        pulse = source * arrival(np.full(f.size, time * rng.uniform(1.1, 2.5)))
+        spectrum = spectrum + scaled(pulse, direct, 0.2, 3)
     if wave == "love" and rng.random() < 0.15:  # Rayleigh motion on the transverse component
         delay = np.nan_to_num(delays[0]) * np.exp(rng.uniform(0.08, 0.25) + 0.04 * smooth(8))
         spectrum = spectrum + scaled(np.abs(direct) * arrival(delay), direct, 0.03, 0.3)
