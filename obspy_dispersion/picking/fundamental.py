@@ -17,6 +17,7 @@ from obspy_dispersion.picking.modes import LEAST_CHAIN_ROWS, Modes, Ridge, with_
 from obspy_dispersion.picking.surroundings import Surroundings
 
 LAYER_REACHES = (1, 2, 4, 8, 16)  # rows to each side that each layer reads; together, two and a half octaves
+# Below it a point is in doubt. On seeds 0 to 599 of `modes_in_one_record.py`, more costs many right points.
 LEAST_BELIEF = 0.8
 
 

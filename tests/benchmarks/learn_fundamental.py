@@ -17,10 +17,12 @@ from obspy_dispersion.group.ftan import FtanSettings, ridge_points
 from obspy_dispersion.group.record import group_record
 from obspy_dispersion.picking.modes import Modes, with_overtones
 
-SEEDS = range(1000, 20_000)
+SEEDS = range(1000, 18_000)
 EPOCHS = 14
 CLOSE = 0.04  # a point is right within this share of the truth, or within SIGMAS standard errors
 SIGMAS = 2.5
+# The weight of a record in which no ridge is the fundamental. The field has fewer of them (by judgement).
+HIDDEN_WEIGHT = 0.4
 NEARLY_VALID = od.Flag.MODE_OVERLAP | od.Flag.SPECTRAL_HOLE | od.Flag.JUMP
 
 
@@ -50,8 +52,15 @@ def labelled(features, outcome):
     return features, np.float32(right), np.float32(np.isfinite(miss) * np.select([valid, nearly], [1, 0.3], 0.05))
 
 
+def weighted(ridges):
+    """The labelled `ridges` of one record."""
+    shows = any(np.sum(right * weight) >= 3 for _, right, weight in ridges)
+    return [(features, right, weight * (1 if shows else HIDDEN_WEIGHT)) for features, right, weight in ridges]
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    network = fit([labelled(*example) for seed in SEEDS for example in examples(seed)], EPOCHS)
+    records = (weighted([labelled(*example) for example in examples(seed)]) for seed in SEEDS)
+    network = fit([ridge for record in records for ridge in record], EPOCHS)
     stored = {name: matrix.astype(float).round(3).tolist() for name, matrix in network._asdict().items()}
     (Path(od.__file__).parent / "picking/fundamental.json").write_text(json.dumps(stored, separators=(",", ":")) + "\n")

@@ -16,6 +16,7 @@ from scipy.special import expit
 
 GROUNDS = 800  # of each wave
 FIRST_FAR_RECORD = 10000  # from this seed on, paths are longer, overtones stronger and curves more often of no ground
+FIRST_PLAIN_RECORD = 16000  # and from this on, bands are wide and flat, and hold only an overtone or coda
 LOG_FREQUENCY = np.log(2) * np.arange(-9, 8, 1 / 8)
 ORIGIN = UTCDateTime(2020, 1, 1)
 
@@ -62,12 +63,12 @@ def wander(rng, size, length):
     return gaussian_filter1d(rng.normal(size=size), length, mode="wrap") * np.sqrt(2 * np.sqrt(np.pi) * length)
 
 
-def path(rng, wave, far):
+def path(rng, wave, more_made_up, far):
     """The middle of a band (ln f), and the modes' group slownesses along a path."""
     number = rng.integers(GROUNDS)
     modes = group_slowness(number, wave)
     middle = rng.uniform(-4.3, -1.5 if rng.random() < 0.5 else 4) if number % 2 else rng.uniform(-3, 1.5)
-    kind = rng.random() - 0.2 * far
+    kind = rng.random() - more_made_up
     if kind < 0.12:  # curves of no particular ground, level ones among them
         x = LOG_FREQUENCY - middle
         rise = rng.choice([0, 0.4, 0.5, 0.7] if far else [0, 0.1, 0.3, 0.7]) * rng.random()
@@ -86,12 +87,16 @@ def training_record(seed):
     """A trace, the options for `ftan`, and the fundamental's group velocity as a function of frequency."""
     rng = np.random.default_rng([seed, 11])
     wave = rng.choice(["rayleigh", "love"])
-    far = seed >= FIRST_FAR_RECORD
-    middle, modes = path(rng, wave, far)
-    half = rng.uniform(0.55, 1.6)
+    far, plain = seed >= FIRST_FAR_RECORD, seed >= FIRST_PLAIN_RECORD
+
+    def happens(chance):
+        return rng.random() < chance and not plain
+
+    middle, modes = path(rng, wave, 0.2 * far + 0.25 * plain, far)
+    half = rng.uniform(1.1, 1.7) if plain else rng.uniform(0.55, 1.6)
     inside = np.abs(LOG_FREQUENCY - middle) < half
     slowness, slowest = np.median(modes[0][inside]), modes[0][inside].max()
-    cycles = log_uniform(rng, 4, 50 if rng.random() < 0.7 else 150) * np.sqrt(slowness / slowest)
+    cycles = log_uniform(rng, 12 if plain else 4, 50 if rng.random() < 0.7 else 150) * np.sqrt(slowness / slowest)
     cycles *= rng.uniform(1, 2.2) if far else 1
     time = cycles / np.exp(middle)
     distance, latest = time / slowness, time * slowest / slowness
@@ -114,8 +119,9 @@ def training_record(seed):
         return np.fft.rfft(rng.normal(size=size) * np.exp(-times / decay) * (times > start) * (times < times[-1] / 2))
 
     source = expit(log_uniform(rng, 4, 40) * (x + half)) * expit(log_uniform(rng, 4, 40) * (half - x))
-    source *= np.exp(rng.uniform(-1.2, 1.2) * x.clip(-3) + rng.choice([0, 0.1, 0.3]) * smooth(rng.uniform(2, 6)))
-    loss = np.pi * f * min(1 / log_uniform(rng, 15, 600), 1.5 / cycles) * (rng.random() < 0.8)
+    tilt = rng.uniform(-1.2, 1.2) * x.clip(-3) + rng.choice([0, 0.1, 0.3]) * smooth(rng.uniform(2, 6))
+    source *= np.exp(tilt * (0.25 if plain else 1))
+    loss = np.pi * f * min(1 / log_uniform(rng, 15, 600), 1.5 / cycles) * (rng.random() < (0.3 if plain else 0.8))
     delays = [distance * np.interp(x + middle, LOG_FREQUENCY, mode) for mode in modes]
     trains = []
     for delay in delays:
@@ -124,43 +130,50 @@ def training_record(seed):
         delay = np.nan_to_num(delay)
         trains.append(source * onset**2 * (3 - 2 * onset) * np.exp(-loss * delay) * arrival(delay))
     spectrum = direct = trains[0]
-    if rng.random() < 0.1:  # a node of the source's radiation
+    if happens(0.1):  # a node of the source's radiation
         spectrum = spectrum * np.tanh((x - rng.uniform(-half, half)) / rng.uniform(0.05, 0.4))
     for train, chance, most in zip(trains[1:], (0.65, 0.15), (8 if far else 4, 1), strict=False):
         if rng.random() < chance and np.abs(train).max() > 0.05 * np.abs(direct).max():
             shape = np.exp(rng.uniform(-0.3, 1.2) * x.clip(-3) + rng.choice([0, 0.3]) * smooth(5))
-            if far and rng.random() < 0.4:  # excited as the fundamental is
+            if far and rng.random() < (0.8 if plain else 0.4):  # excited as the fundamental is
                 shape = 1
-            spectrum = spectrum + scaled(train * shape, direct, 0.07, most if rng.random() < 0.93 - 0.2 * far else 40 if far else 30)
-    if rng.random() < 0.25:  # a hole, and often a faster arrival past it
+            spectrum = spectrum + scaled(
+                train * shape,
+                direct,
+                0.3 if plain else 0.07,
+                most if rng.random() < 0.93 - 0.2 * far else 40 if far else 30,
+            )
+    if happens(0.25):  # a hole, and often a faster arrival past it
         edge, width, sharp = rng.uniform(-0.4, 0.7) * half, rng.uniform(0.02, 0.25), log_uniform(rng, 0.02, 0.1)
         past = expit((x - edge - width) / sharp)
         spectrum = spectrum * (expit((edge - width - x) / sharp) + past * rng.choice([0, rng.random(), 1]))
         if rng.random() < 0.7:
             delay = np.interp(edge, x, delays[0]) * rng.uniform(0.55, 0.92) * np.exp(rng.normal(0, 0.04) * x.clip(-2))
             spectrum = spectrum + log_uniform(rng, 0.2, 2.5) * np.abs(direct) * past * arrival(delay)
-    for _ in range(rng.choice(4, p=[0.75, 0.1, 0.1, 0.05])):  # body waves, or a correlation's precursors
+    for _ in range(rng.choice(4, p=[0.75, 0.1, 0.1, 0.05]) * (not plain)):  # body waves, or a correlation's precursors
         pulse = np.abs(direct) * np.exp(rng.uniform(0, 1.5) * x.clip(-3))
         delay = np.full(f.size, distance * modes[0][inside].min() * rng.uniform(0.2, 0.9))
         spectrum = spectrum + scaled(pulse * arrival(delay), direct, 0.03, 0.7)
-    if far and rng.random() < 0.1:  # a glitch, or an air wave
+    if far and happens(0.1):  # a glitch, or an air wave
         pulse = source * arrival(np.full(f.size, time * rng.uniform(1.1, 2.5)))
         spectrum = spectrum + scaled(pulse, direct, 0.2, 3)
     if wave == "love" and rng.random() < 0.15:  # Rayleigh motion on the transverse component
         delay = np.nan_to_num(delays[0]) * np.exp(rng.uniform(0.08, 0.25) + 0.04 * smooth(8))
         spectrum = spectrum + scaled(np.abs(direct) * arrival(delay), direct, 0.03, 0.3)
-    if rng.random() < 0.07:  # the same train by a longer path
+    if happens(0.07):  # the same train by a longer path
         longer = np.abs(direct) * arrival(np.nan_to_num(delays[0]) * rng.uniform(1.1, 1.6))
         spectrum = spectrum + scaled(longer, direct, 0.1, 0.6)
-    if rng.random() < 0.3:  # paths beside the direct one, which ripple every real spectrum
+    if happens(0.3):  # paths beside the direct one, which ripple every real spectrum
         ripple = smooth(rng.uniform(1, 3)) + 1j * smooth(rng.uniform(1, 3))
         spectrum = spectrum * (1 + log_uniform(rng, 0.03, 0.2) * ripple)
-    if rng.random() < 0.45:
+    if rng.random() < (0.45 if not plain else 0.8 if spectrum is direct else 0.05):
         coda = spectrum * scattered(rng.uniform(0, 0.06) * time, log_uniform(rng, 0.1, 1) * time)
         coda *= np.exp(rng.uniform(-0.5 * far, 1) * x.clip(-3))
         spectrum = spectrum + scaled(coda, spectrum, 0.08 if far else 0.03, 0.55)
-    if rng.random() < 0.2:  # an aftershock, whose spectrum may be another
-        colour = np.exp(rng.choice([0, 0.5]) * rng.random() * x.clip(-3) - 2j * np.pi * f * time * rng.uniform(0.08, 1.4))
+    if happens(0.2):  # an aftershock, whose spectrum may be another
+        colour = np.exp(
+            rng.choice([0, 0.5]) * rng.random() * x.clip(-3) - 2j * np.pi * f * time * rng.uniform(0.08, 1.4)
+        )
         spectrum = spectrum + scaled(spectrum * colour, spectrum, 0.07, 0.85)
 
     colour = np.exp(rng.uniform(-1.2, 0.3) * x.clip(-2.5) + rng.choice([0, 0.5]) * smooth(4))
@@ -170,7 +183,7 @@ def training_record(seed):
     data = signal + np.fft.irfft(noise) * level * np.abs(signal).max() / np.fft.irfft(noise * (np.abs(x) < half)).std()
     before = int(rng.choice([0, 0.5, 1]) * time / delta)
     end = latest * rng.uniform(1.3, 4) + 4 * np.exp(half - middle)
-    if rng.random() < 0.12:
+    if happens(0.12):
         end = rng.uniform(0.95 * time, 1.15 * latest)
     header = {"delta": delta, "starttime": ORIGIN - before * delta, "channel": "HHT" if wave == "love" else "HHZ"}
     options = {"distance": distance, "origin_time": ORIGIN}

@@ -43,9 +43,9 @@ def test_a_weak_and_a_dominant_overtone_at_two_scales(estimator, strength, speed
 
 
 @pytest.mark.parametrize("distance", [1e6, 2e6])
-def test_a_dominant_overtone_that_hides_the_fundamentals_long_periods_is_in_doubt(distance):
+def test_a_dominant_overtone_that_hides_the_fundamentals_long_periods_is_not_taken_for_it(distance):
     curve = od.ftan(*record([crust, overtone], distance, amplitudes=[1, 3], noise_level=0.01))
-    assert not curve.valid.any()
+    assert np.all(np.abs(misses(curve, group_of(crust)))[curve.valid] < 0.03)
     assert np.any(curve.flags & od.Flag.AMBIGUOUS)
 
 
