@@ -159,6 +159,13 @@ def _later_peak_height(ridge: Ridge, image: Array) -> float:
     return float(np.median(np.max(rows * later, axis=1) / image[ridge]))
 
 
+def is_stray(ridge: Ridge, strongest: Ridge, image: Array, transverse: bool) -> bool:
+    """Whether a ridge is weak coda behind the strongest, or the Rayleigh motion that leaks in after Love waves."""
+    _, delay, strength = _compare(strongest, ridge, image)
+    weak = delay > 0 and strength < RIVAL_STRENGTH
+    return weak and (transverse or _later_peak_height(ridge, image) >= CODA_PEAK_HEIGHT)
+
+
 def _fundamental(ridges: list[Ridge], image: Array, step: float, transverse: bool) -> tuple[Ridge, bool]:
     """The strongest ridge, unless a later train is nearly as long and not much weaker; and whether that is in doubt."""
     best = ridges[0]

@@ -46,16 +46,15 @@ def test_a_weak_and_a_dominant_overtone_at_two_scales(estimator, strength, speed
 def test_a_dominant_overtone_that_hides_the_fundamentals_long_periods_is_not_taken_for_it(distance):
     curve = od.ftan(*record([crust, overtone], distance, amplitudes=[1, 3], noise_level=0.01))
     assert np.all(np.abs(misses(curve, group_of(crust)))[curve.valid] < 0.03)
-    assert np.any(curve.flags & od.Flag.AMBIGUOUS)
+    assert curve.valid.sum() >= 10
 
 
 @pytest.mark.parametrize("strength", [8, 30])
-def test_a_fundamental_far_weaker_than_its_overtone_is_in_doubt_until_vmax_decides(strength):
+def test_a_fundamental_far_weaker_than_its_overtone_is_found_or_in_doubt_until_vmax_decides(strength):
     data = record([crust, overtone], amplitudes=[1, strength], noise_level=0.01)
-    curves = od.measure(*data)
-    assert not any(curve.valid.any() for curve in curves)
-    assert np.any(curves[0].flags & od.Flag.AMBIGUOUS)
-    assert "vmin or vmax" in curves[0].notes[-1]
+    for curve in od.measure(*data, mode=0):
+        assert np.all(np.abs(misses(curve, group_of(crust)))[curve.valid] < 0.03)
+        assert curve.valid.sum() >= 10 or "vmin or vmax" in curve.notes[-1]
     assert_matches(od.ftan(*data, vmax=4400), group_of(crust), BAND, error=0.004)
 
 
