@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.picking.modes import LEAST_CHAIN_ROWS, Modes, Ridge, is_stray, with_overtones
+from obspy_dispersion.picking.modes import LEAST_CHAIN_ROWS, Modes, Ridge, strays, with_overtones
 from obspy_dispersion.picking.surroundings import Surroundings
 
 LAYER_REACHES = (1, 2, 4, 8, 16)  # rows to each side that each layer reads; together, two and a half octaves
@@ -61,10 +61,9 @@ def _beliefs(ridges: list[Ridge], surroundings: Surroundings) -> list[Array]:
     """Each ridge's `belief`, given that no stray is the fundamental: what a stray had goes to the strongest ridge."""
     beliefs = [belief(ridge, surroundings) for ridge in ridges]
     freed = 0.0
-    for index, ridge in enumerate(ridges):
-        if is_stray(ridge, ridges[0], surroundings.amplitude, surroundings.transverse):
-            freed = max(freed, float(np.median(beliefs[index][ridge.rows])))
-            beliefs[index] = np.zeros_like(beliefs[index])
+    for index in np.flatnonzero(strays(ridges, surroundings.amplitude, surroundings.transverse)):
+        freed = max(freed, float(np.median(beliefs[index][ridges[index].rows])))
+        beliefs[index] = np.zeros_like(beliefs[index])
     beliefs[0] = beliefs[0] + freed * (1 - beliefs[0])
     return beliefs
 

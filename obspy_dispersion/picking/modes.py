@@ -159,11 +159,16 @@ def _later_peak_height(ridge: Ridge, image: Array) -> float:
     return float(np.median(np.max(rows * later, axis=1) / image[ridge]))
 
 
-def is_stray(ridge: Ridge, strongest: Ridge, image: Array, transverse: bool) -> bool:
-    """Whether a ridge is weak coda behind the strongest, or the Rayleigh motion that leaks in after Love waves."""
-    _, delay, strength = _compare(strongest, ridge, image)
-    weak = delay > 0 and strength < RIVAL_STRENGTH
-    return weak and (transverse or _later_peak_height(ridge, image) >= CODA_PEAK_HEIGHT)
+def _stands_clear(strength: Array, later: Array) -> Array:
+    """The ridges that are far stronger than all but one of the `later` ones. Coda makes many ridges alike."""
+    return strength > LATE_RIDGE_CONTRAST * np.sort(np.append(strength[later], [0, 0]))[-2]
+
+
+def strays(ridges: list[Ridge], image: Array, transverse: bool) -> Array:
+    """Which ridges are weak coda behind the strongest, or the Rayleigh motion that leaks in after Love waves."""
+    _, delay, strength = np.array([_compare(ridges[0], ridge, image) for ridge in ridges]).T
+    later = delay > 0
+    return later & (strength < RIVAL_STRENGTH) & (transverse | ~_stands_clear(strength, later))
 
 
 def _fundamental(ridges: list[Ridge], image: Array, step: float, transverse: bool) -> tuple[Ridge, bool]:
@@ -183,8 +188,7 @@ def _fundamental(ridges: list[Ridge], image: Array, step: float, transverse: boo
     if transverse:  # some Rayleigh motion always leaks in after the Love waves
         train &= strong
     later = delay > delay[chosen]
-    second_strongest = np.sort(np.append(strength[later], [0, 0]))[-2]
-    clear = strength > LATE_RIDGE_CONTRAST * second_strongest
+    clear = _stands_clear(strength, later)
     # A dominant overtone hides the fundamental's long periods, and disperses less than what is left of it.
     remnant = (shared >= REMNANT_ROWS) & (spread > REMNANT_SPREAD_RATIO * spread[chosen])
     return ridges[chosen], bool(np.any(train & later & clear & (long | remnant)))
