@@ -1,6 +1,6 @@
 """Learn `picking/fundamental.json` from the simulated records of `training_records.py`. It needs disba.
 
-No field record enters it. It takes about a quarter of an hour, and overwrites the package's file.
+No field record enters it. It takes about ten minutes, and overwrites the package's file.
 """
 
 import json
