@@ -10,7 +10,7 @@ from scipy import fft
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ingest.correlation import Correlation
 from obspy_dispersion.noise.crossings import Crossings, find_crossings
-from obspy_dispersion.noise.cycles import CycleCount, clarity, count_cycles, gap_slip_chance
+from obspy_dispersion.noise.cycles import FAR_FIELD_CYCLES, CycleCount, clarity, count_cycles, gap_slip_chance
 from obspy_dispersion.noise.formula import Formula, aki_crosswise, aki_horizontal, aki_vertical
 from obspy_dispersion.noise.inputs import StackHistory
 from obspy_dispersion.noise.settings import AkiSettings
@@ -32,7 +32,6 @@ LEAST_BAND_POINTS = 5  # frequencies with signal, for a pair to be fitted (by ju
 FIT_LAG_RANGE = 3.0
 CROSSING_LAG_RANGE = 1.4  # the same for zero crossings, to which late noise adds false ones (by judgement)
 CROSSING_PADDING = 8  # samples the spectrum finely enough to interpolate its crossings linearly (by judgement)
-FAR_FIELD_CYCLES = 0.7  # of travel, after which the wave has parted from zero lag (by judgement)
 LEAST_FITTED_PHASE = 1.0  # ωr/c under which the spectrum says nothing of c (by judgement)
 LARGEST_OTHER_WAVE_ERROR = 0.3  # radians; its term is then known to a third (by judgement)
 OTHER_WAVE_REACH = 1.25  # in frequency, below its own band; Love and Rayleigh waves' bands start so far apart
@@ -166,6 +165,10 @@ class Pair:
             values -= self.other_wave.term(frequency[inside])
         return Spectrum(frequency[inside], values)
 
+    def crossing_spectrum(self) -> Spectrum:
+        """The spectrum whose zero crossings are read: closely muted, and finely sampled."""
+        return self._muted_spectrum(CROSSING_LAG_RANGE, CROSSING_PADDING)
+
     def measured_phase(self, frequency: Array) -> Array:
         """`phase` between the frequencies of the band."""
         measured = np.interp(frequency, self.frequency[self.band], self.phase[self.band])
@@ -177,8 +180,10 @@ class Pair:
         if guide is not None:
             reference = guide
             spread = GUIDE_SPREAD
-        candidates = self._candidates(self.phase) if self.fit is None else self.fit.candidates
-        return candidates.ranked(reference, spread)
+        return self.candidates().ranked(reference, spread)
+
+    def candidates(self) -> Candidates:
+        return self._candidates(self.phase) if self.fit is None else self.fit.candidates
 
     def _candidates(self, phase: Array, count: CycleCount | None = None) -> Candidates:
         """The branches, as cycles from `phase`; by the pair's own `count` unless another is given."""
@@ -206,7 +211,7 @@ class Pair:
     def with_fit(self) -> Self:
         """With Aki's formula fitted from the present phase, which that of the fit then replaces in the band."""
         spectrum = self._muted_spectrum(FIT_LAG_RANGE)
-        bins, fine = self._muted_spectrum(CROSSING_LAG_RANGE, CROSSING_PADDING)
+        bins, fine = self.crossing_spectrum()
         first_crossings = find_crossings(bins, fine.real, self.measured_phase(bins), self.is_horizontal)
         waveform = fit_waveform(
             spectrum.frequency,
