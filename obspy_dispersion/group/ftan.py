@@ -29,6 +29,9 @@ from obspy_dispersion.results.points import Points
 
 FTAN_ERROR_FLOOR = 0.001  # relative; for the error that is left on noise-free records (by judgement)
 LEAST_MATCHED_PICKS = 3  # valid ones; the phase-matched filter fits parabolas through them
+# Of the first pass's averaging error: what the match inherits unseen. With it, as few points are three standard errors
+# off as in the first pass, on seeds 0 to 299 of `modes_in_one_record.py`.
+INHERITED_AVERAGING = 1 / 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -251,10 +254,12 @@ def _matched_picks(record: GroupRecord, rows: Array, filters: Array, match: Phas
 def _matched_errors(record: GroupRecord, ridge: Ridge, picks: EnvelopePicks, match: PhaseMatch) -> list[ErrorTerm]:
     """The pulse has no chirp to widen it, and the filters average only the dispersion that the match left in it."""
     left = picks.time - match.group_time(picks.frequency)
-    averaging = averaging_error(picks.frequency, left, record.sharpness[ridge.rows])
+    alpha = record.sharpness[ridge.rows]
+    inherited = INHERITED_AVERAGING * averaging_error(picks.frequency, picks.time, alpha)
     return [
         *ridge_errors(record, ridge, picks.frequency, picks.time, chirp=left),
-        ErrorTerm("averaging over the filter's band", averaging / picks.time),
+        ErrorTerm("averaging over the filter's band", averaging_error(picks.frequency, left, alpha) / picks.time),
+        ErrorTerm("the error of the matched curve", inherited / picks.time),
     ]
 
 
