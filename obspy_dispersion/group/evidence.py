@@ -52,8 +52,8 @@ class GroupDiagnostics(Diagnostics):
 
 
 def missing_mode(record: GroupRecord, mode: int) -> Points:
-    """Flagged points with no values. It warns if the record has other modes."""
-    if record.modes:
+    """Flagged points with no values. It warns if the caller asked for this mode, and the record has others."""
+    if record.modes and mode == record.records.settings.given.get("mode"):
         warn(f"{record.records.sensors[0].id}: {_missing_note(record, mode)}")
     flag = Flag.NO_MODE if record.modes else Flag.LOW_SNR | Flag.NO_MODE
     nothing = np.full(record.frequency.size, np.nan)

@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from obspy import Inventory, Stream, Trace, UTCDateTime
 from scipy.linalg import solve_toeplitz
+from scipy.ndimage import uniform_filter1d
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError, OptionError
 from obspy_dispersion.core.public import public
 from obspy_dispersion.group import ifa_image
 from obspy_dispersion.group.evidence import GroupDiagnostics, group_curve, group_evidence, missing_mode
-from obspy_dispersion.group.ifa_image import BAND_SHARPNESS, Spectrogram
+from obspy_dispersion.group.ifa_image import OctaveBand, Spectrogram
+from obspy_dispersion.group.ifa_ridges import IfaRecord
 from obspy_dispersion.group.ifa_settings import IfaSettings
+from obspy_dispersion.group.ifa_train import wave_train
 from obspy_dispersion.group.record import GroupRecord, group_record
-from obspy_dispersion.group.validity import averaging_error, finish_picks, ridge_errors, ridge_rules
+from obspy_dispersion.group.validity import finish_picks
 from obspy_dispersion.ingest.origin import EventLike
 from obspy_dispersion.numerics.robust import ratio
-from obspy_dispersion.picking.finish import ErrorTerm, Rule
 from obspy_dispersion.results.curve import DispersionCurve
-from obspy_dispersion.results.flags import Flag
 from obspy_dispersion.results.points import Points
 
-PAPER_FILTER_LENGTH = 20  # L of the paper's figure 2
+PAPER_SAMPLES_PER_CYCLE = 7  # of the shortest period; the paper has Δt = 2 s for waves from about 15 s (by judgement)
+PAPER_FILTER_LENGTHS = (10, 30)  # the shortest and the longest L that the paper tries
 PAPER_ALPHA = 0.2  # α of the paper's figure 2
 # Those of the paper's figures 5, 2 and 6, and one more than it advises, for the normalised step (by judgement).
 TRIAL_ALPHAS = (0.1, 0.2, 0.4, 0.8)
@@ -34,12 +36,10 @@ TRIAL_ALPHAS = (0.1, 0.2, 0.4, 0.8)
 # the image (by judgement).
 LINE_WIDTH = 0.03
 ADAPTATION_FLOOR = 0.01  # of the band's mean energy; the filter hardly adapts to weaker motion (by judgement)
+BANDS_TOGETHER = 6  # two octaves, in which lengths differ fourfold (by judgement)
 DIVERGED_COEFFICIENT = 1e3  # far above those of a filter that converges (by judgement)
 IFA_ERROR_FLOOR = 0.002  # relative; for the error that is left on noise-free records (by judgement)
-IFA_RESOLVED_CYCLES = 1.5  # between two arrivals that the filter tells apart: about half its length (by judgement)
-IFA_PICK_SCATTER = 0.12  # cycles, by which picks scatter on noise-free records (by judgement)
-# Periods that L Δt spans. The paper advises one; its 20 s filter reaches 60 s, and its 60 s one 80 s (by judgement).
-LEAST_FILTER_CYCLES = 0.5
+DISPUTED_MODE_NOTE = "FTAN numbers the trains otherwise. Look at both images, and choose with vmin or vmax."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,10 +98,11 @@ def ifa(
         U(f) = D / t_g(f)                                  (5)
 
     A peak of P at sample k arrived at t_g = (k − L/2) Δt. These are the equations of Tsuboi and Okubo (1983), whose
-    equation 4 omits the "1 −". ``form="paper"`` runs them once over the record. The default form departs from that:
-    it normalises the step μ, works an octave at a time in both directions, and chooses Δt, L and α itself. In both,
-    the filter bank of `ftan` numbers the modes, and P is picked over time at each frequency. So unlike the paper, it
-    measures no mode that band-pass filtering misses. The paper's equations 6 to 8 are in `ftan`.
+    equation 4 omits the "1 −". ``form="paper"`` runs them once over the wave train. The default form departs from
+    that: it normalises the step μ, and works an octave at a time in both directions. In both,
+    the modes are the ridges of P over time and frequency. The filter bank of `ftan` places no pick: it gives the
+    noise, rejects peaks where the record has no such motion, and flags a mode that it numbers otherwise. The paper's
+    equations 6 to 8 are in `ftan`.
 
     Parameters
     ----------
@@ -127,52 +128,43 @@ def ifa(
     return ifa_curves(group_record(data, inventory, event, settings), settings, [settings.mode])[0]
 
 
-def ifa_curves(record: GroupRecord, settings: IfaSettings, modes: Iterable[int]) -> list[DispersionCurve]:
-    """`ifa` for each of `modes`, on a record that is prepared already."""
+def ifa_curves(record: GroupRecord, settings: IfaSettings, modes: Iterable[int] | None) -> list[DispersionCurve]:
+    """`ifa` for each of `modes`, or else for each that it or the filter bank finds, on a record that is prepared already."""
     # Transform
     spectrogram = _paper_form(record, settings) if settings.form == "paper" else _stable_form(record, settings)
+    record = IfaRecord.of(record, spectrogram)
 
     curves = []
-    for mode in modes:
+    for mode in range(max(1, len(record.modes), len(record.bank.modes))) if modes is None else modes:
         # Pick, errors and flags
-        points = _points(record, spectrogram, mode)
+        points = _points(record, mode)
 
         # Result
         diagnostics = IfaDiagnostics(
-            **group_evidence(record, spectrogram.image, mode, points),
+            **group_evidence(record, record.own_image.amplitude, mode, points),
             filter_length=spectrogram.length,
             alpha=spectrogram.alpha,
             delta=spectrogram.delta,
         )
         recorded = {"form": settings.form, "start": settings.start, "filter_length": spectrogram.length}
-        curves.append(group_curve(record, "ifa", mode, points, recorded, diagnostics))
+        curve = group_curve(record, "ifa", mode, points, recorded, diagnostics)
+        disputed = record.ridge(mode) is not None and record.disputed(mode).all()
+        curves.append(replace(curve, notes=(*curve.notes, DISPUTED_MODE_NOTE)) if disputed else curve)
     return curves
 
 
-def _points(record: GroupRecord, spectrogram: Spectrogram, mode: int) -> Points:
+def _points(record: IfaRecord, mode: int) -> Points:
     ridge = record.ridge(mode)
     if ridge is None:
         return missing_mode(record, mode)
-    frequency = record.frequency[ridge.rows]
 
     # Pick. The paper plots the peak over frequency at each instant; we follow the peak over time at each frequency.
-    time, in_motion = ifa_image.pick_times(record, spectrogram, ridge)
+    time = record.peak_times(ridge)
     velocity = group_velocity(record.distance, time)
 
-    # Errors and flags. A packet shorter than the filter has one spectrum throughout, and is timed as its band's mean.
-    averaging = averaging_error(frequency, record.times[ridge.columns], BAND_SHARPNESS, IFA_RESOLVED_CYCLES)
-    errors = [
-        *ridge_errors(record, ridge, frequency, time),
-        ErrorTerm("averaging over the band", averaging / time),
-        ErrorTerm("scatter of the filter's peaks", IFA_PICK_SCATTER / frequency / time),
-    ]
-    filter_cycles = frequency * spectrogram.length * spectrogram.delta[ridge.rows]
-    rules = [
-        *ridge_rules(record, ridge),
-        Rule("the peak lies where the mode has little motion", Flag.JUMP, ~in_motion),
-        Rule("the filter is too short for the period", Flag.LONG_WAVELENGTH, filter_cycles < LEAST_FILTER_CYCLES),
-    ]
-    return finish_picks(record, frequency, velocity, errors, rules, IFA_ERROR_FLOOR)
+    # Errors and flags
+    errors, rules = record.pick_errors(ridge, time), record.pick_rules(mode)
+    return finish_picks(record, record.frequency[ridge.rows], velocity, errors, rules, IFA_ERROR_FLOOR)
 
 
 def prediction(filters: Array, past: Array) -> Array:
@@ -205,6 +197,11 @@ def adapt(series: Array, initial: Array, alpha: Array, floor: Array | None) -> A
 def fixed_step(series: Array, alpha: Array, length: int) -> Array:
     """Equation 3: μ = α / (L r_x(0)), with 0 < α < 2. The autocorrelation r_x(0) is the series' mean square."""
     return alpha / (length * np.mean(series**2, axis=1))
+
+
+def largest_stable_alpha(series: Array, length: int) -> float:
+    """The α at which μ XᵀX reaches 2 in the strongest motion. A larger step overshoots by more than the error."""
+    return float(2 * np.mean(series**2) / uniform_filter1d(series**2, length, mode="constant").max())
 
 
 def normalised_step(past: Array, alpha: Array, floor: Array) -> Array:
@@ -248,15 +245,20 @@ def starting_filter(series: Array, length: int, start: str) -> Array:
 def _paper_form(record: GroupRecord, settings: IfaSettings) -> Spectrogram:
     """Equations 1 to 4 as in the paper: one filter for the whole band, a fixed step and one pass.
 
-    Only the least line width is ours. `signal` is the analytic signal, and its real part the record.
+    They run over the wave train, as the paper's records hold nothing else. `signal` is the analytic signal, and its real part the record.
     """
-    length = settings.checked_length(PAPER_FILTER_LENGTH)
-    alpha = settings.alpha or PAPER_ALPHA
-    times, signal = ifa_image.resampled(record, settings.delta or max(record.native_delta, record.records.delta))
+    train = wave_train(record)
+    delta = settings.delta or max(1 / (PAPER_SAMPLES_PER_CYCLE * train.highest), record.native_delta)
+    length = settings.checked_length(np.clip(round(train.period / delta), *PAPER_FILTER_LENGTHS))
+    times, signal = ifa_image.resampled(record, delta)
     if times.size < 2 * length:
         raise OptionError(f"the record has {times.size} samples at this delta, too few for a filter of {length}")
     delta = times[1] - times[0]
-    series = ratio(signal.real, np.abs(signal).max(), 0)
+    # The filter fills before the train starts, and its middle passes the train's end.
+    cut = (times >= train.start - length * delta) & (times <= train.end + length * delta)
+    times, signal = times[cut], ratio(signal[cut], np.abs(signal[cut]).max(), 0)
+    series = signal.real
+    alpha = settings.alpha or min(PAPER_ALPHA, largest_stable_alpha(series, length))
     initial = starting_filter(series, length, settings.start)
     filters = adapt(series[None], initial[None], np.array([alpha]), floor=None)[:, 0]
     bounded = np.abs(filters).max(axis=1) < DIVERGED_COEFFICIENT
@@ -269,8 +271,10 @@ def _paper_form(record: GroupRecord, settings: IfaSettings) -> Spectrogram:
     cycles = record.frequency * delta
     below_nyquist = cycles < 0.5
     spectra = instantaneous_spectrum(filters, cycles, LINE_WIDTH / length) * below_nyquist
-    image = ifa_image.one_way_image(record, arrival_time(times, length, delta), spectra)
-    return Spectrogram(image, np.full(cycles.size, delta), length, np.full(cycles.size, alpha))
+    arrivals = arrival_time(times, length, delta)
+    image = ifa_image.one_way_image(record, arrivals, spectra, np.interp(arrivals, times, np.abs(signal)))
+    lag_error = length * delta / np.sqrt(12)  # a peak may stem from anywhere in the filter
+    return Spectrogram(image, np.full(cycles.size, delta), length, np.full(cycles.size, alpha), lag_error)
 
 
 def _stable_form(record: GroupRecord, settings: IfaSettings) -> Spectrogram:
@@ -278,22 +282,29 @@ def _stable_form(record: GroupRecord, settings: IfaSettings) -> Spectrogram:
 
     The filter remembers a wave after it has passed. So each band is run forward and backward in time, each way
     shifted by L/2 as in `arrival_time`, and the geometric mean keeps only what both see. The paper has no rule for α:
-    each band takes the one at which the two directions agree best. `two_way_spectrogram` does those three steps. The
-    series are in the order (band, direction, α).
+    each band takes the one at which the two directions agree best. `two_way_spectrogram` does those three steps.
     """
     if settings.delta is not None:
         raise OptionError('delta is for form="paper"; the stable form chooses a sampling for each band')
-    length = settings.checked_length(ifa_image.default_length(record))
+    rows = wave_train(record).rows
+    length = settings.checked_length(ifa_image.default_length(record, rows))
     alphas = np.array([settings.alpha] if settings.alpha else TRIAL_ALPHAS)
-    bands = ifa_image.octave_bands(record)
+    bands = [band for band in ifa_image.octave_bands(record, rows) if band.times.size >= 2 * length and band.rows.size]
+    # Bands adapt side by side, padded to the longest. So only those of like length go together.
+    batches = (bands[max(end - BANDS_TOGETHER, 0) : end] for end in range(len(bands), 0, -BANDS_TOGETHER))
+    spectra = (pair for batch in batches for pair in _band_spectra(batch, length, alphas, settings.start))
+    return ifa_image.two_way_spectrogram(record, spectra, length, alphas)
+
+
+def _band_spectra(
+    bands: Sequence[OctaveBand], length: int, alphas: Array, start: str
+) -> Iterator[tuple[OctaveBand, Array]]:
+    """Each band with its spectra. The series are in the order (band, direction, α)."""
     series = ifa_image.two_way_series(bands, copies=alphas.size)
-    initial = np.array([starting_filter(row, length, settings.start) for row in series])
+    initial = np.array([starting_filter(row, length, start) for row in series])
     energy = np.repeat([np.mean(band.signal.real**2) for band in bands], 2 * alphas.size)
     filters = adapt(series, initial, np.tile(alphas, 2 * len(bands)), ADAPTATION_FLOOR * length * energy)
     filters = filters.reshape(len(filters), len(bands), 2, alphas.size, length)
-    spectra = (
-        (band, instantaneous_spectrum(filters[: band.times.size, index], band.cycles, LINE_WIDTH * band.centre_cycles))
-        for index, band in enumerate(bands)
-        if band.times.size >= 2 * length and band.rows.size
-    )
-    return ifa_image.two_way_spectrogram(record, spectra, length, alphas)
+    for index, band in enumerate(bands):
+        damping = LINE_WIDTH * band.centre_cycles
+        yield band, instantaneous_spectrum(filters[: band.times.size, index], band.cycles, damping)

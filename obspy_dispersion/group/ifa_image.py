@@ -1,4 +1,4 @@
-"""IFA's image over frequency and travel time: the series that feed it, how their spectra join, and its peaks."""
+"""IFA's image over frequency and travel time: the series that feed it, and how their spectra join."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,10 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.group.record import GroupRecord
-from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.numerics.tapers import band_pass
-from obspy_dispersion.picking.modes import GENTLE_SLOPE, TIME_JUMP_COST, Ridge
-from obspy_dispersion.picking.ridge import climb, local_maxima, refine_peak, track_ridge
 
 # Of a band's centre frequency. The band then fills most of the filter's range (by judgement).
 SAMPLES_PER_CYCLE = 5
@@ -25,12 +22,10 @@ BAND_STEP = 1 / 3  # octaves between bands (by judgement)
 BAND_EDGES = np.array([1 / 1.9, 1 / 1.15, 1.15, 1.9])
 BAND_SHARPNESS = 4.0  # α of a Gaussian filter about as wide: at half height, 2 √(ln 2 / α) = 0.83, as for BAND_EDGES
 RIPPLE_SMOOTHING = 0.7  # cycles; the filter ripples at twice the wave's frequency (by judgement)
-ONE_WAY_SMOOTHING = 2  # samples, against the same ripple in the paper's form (by judgement)
+ONE_WAY_SMOOTHING = 0.5  # cycles, against the same ripple in the paper's form (by judgement)
 # Frequencies over a band's centre on which each instant's spectrum is normalised. They span the band (by judgement).
 NORMALISING_GRID = np.geomspace(0.4, 2.4, 64)
 LAST_ADAPTED_TIME = 1.2  # over the last travel time searched; the filter lags the wave (by judgement)
-# Of the mode's envelope. A peak where there is less motion is only the filter's memory (by judgement).
-LEAST_PICKED_MOTION = 0.5
 
 
 class Spectrogram(NamedTuple):
@@ -40,6 +35,7 @@ class Spectrogram(NamedTuple):
     delta: Array  # (frequency,) s
     length: int
     alpha: Array  # (frequency,)
+    lag_error: float = 0.0  # s; of the shift by L/2, which cancels between two directions
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,23 +84,15 @@ def resampled(record: GroupRecord, delta: float, weight: Array | None = None) ->
     return times[inside], signal[inside]
 
 
-def _mode_rows(record: GroupRecord) -> Array:
-    """The rows in which the filter bank finds any mode; failing that, the lower half."""
-    rows = [ridge.rows for ridge in record.modes] or [np.arange(record.frequency.size // 2)]
-    return np.unique(np.concatenate(rows))
-
-
-def default_length(record: GroupRecord) -> float:
+def default_length(record: GroupRecord, rows: Array) -> float:
     """L. After N cycles of travel a dispersed train keeps one frequency for about √N cycles; L spans half of that."""
-    rows = _mode_rows(record)
     peak_time = record.times[record.image.amplitude[rows].argmax(axis=1)]
     cycles = np.median(record.frequency[rows] * peak_time)
     return np.clip(round(SAMPLES_PER_CYCLE * np.sqrt(cycles) / 2), *FILTER_LENGTHS)
 
 
-def octave_bands(record: GroupRecord) -> list[OctaveBand]:
-    """Overlapping bands of the whitened record, which cover the modes' frequencies."""
-    rows = _mode_rows(record)
+def octave_bands(record: GroupRecord, rows: Array) -> list[OctaveBand]:
+    """Overlapping bands of the whitened record, which cover the frequencies of `rows`."""
     bins = record.records.bins
     place = np.log2(record.frequency[rows]) / BAND_STEP
     centres = 2 ** (BAND_STEP * np.arange(np.floor(place.min()), np.ceil(place.max()) + 1))
@@ -127,12 +115,14 @@ def two_way_series(bands: Sequence[OctaveBand], copies: int) -> Array:
     return np.repeat(series, copies, axis=0)
 
 
-def one_way_image(record: GroupRecord, times: Array, spectra: Array) -> Array:
-    """The image of `spectra` (sample, frequency), whose samples arrived at `times`."""
-    # The paper reads the peak over frequency at each instant, so the instants count alike.
-    power = spectra / spectra.sum(axis=1, keepdims=True)
-    power = gaussian_filter1d(power, ONE_WAY_SMOOTHING, axis=0)
-    return np.sqrt(_at_travel_times(record, times, power))
+def one_way_image(record: GroupRecord, times: Array, spectra: Array, envelope: Array) -> Array:
+    """The image of `spectra` (sample, frequency), whose samples arrived at `times`, with the record's `envelope`."""
+    # The paper reads each instant's peaks, however high. A fixed step all but stops in quiet stretches, where the
+    # last spectrum lingers; the envelope dims those, and its square would drown the weaker waves.
+    power = spectra / spectra.sum(axis=1, keepdims=True) * envelope[:, None]
+    widths = ONE_WAY_SMOOTHING / (record.frequency * (times[1] - times[0]))
+    rows = [gaussian_filter1d(row, width, mode="constant") for row, width in zip(power.T, widths, strict=True)]
+    return np.sqrt(_at_travel_times(record, times, np.transpose(rows)))
 
 
 def two_way_spectrogram(
@@ -172,26 +162,3 @@ def _at_travel_times(record: GroupRecord, times: Array, power: Array) -> Array:
     """`power` (sample, frequency) as (frequency, travel time), and zero outside `times`."""
     interpolated = CubicSpline(times, power, extrapolate=False)(record.times)
     return np.maximum(np.nan_to_num(interpolated), 0).T
-
-
-def pick_times(record: GroupRecord, spectrogram: Spectrogram, ridge: Ridge) -> tuple[Array, Array]:
-    """The travel time of the image's own ridge in each of the mode's rows, and whether the mode has motion then."""
-    image = spectrogram.image[ridge.rows]
-    step = record.image.step
-    in_motion = _mode_motion(record, ridge)
-    allowed = image * in_motion
-    score = ratio(allowed, allowed.max(axis=1, keepdims=True), 0)
-    slack = GENTLE_SLOPE * np.diff(np.log(record.frequency[ridge.rows])) / step
-    path = track_ridge(score, slack, TIME_JUMP_COST * step, drift=np.diff(ridge.columns))
-    column = climb(image, path)
-    time = record.times[0] * np.exp(step * refine_peak(image, column))
-    return time, in_motion[np.arange(column.size), column]
-
-
-def _mode_motion(record: GroupRecord, ridge: Ridge) -> Array:
-    """(row, travel time): where the filter bank's envelope is part of the ridge's own peak, and near its height."""
-    envelope = record.image.amplitude[ridge.rows]
-    on_ridge = np.arange(ridge.rows.size), ridge.columns
-    peak_number = np.cumsum(local_maxima(-envelope), axis=1)
-    same_peak = peak_number == peak_number[on_ridge][:, None]
-    return same_peak & (envelope >= LEAST_PICKED_MOTION * envelope[on_ridge][:, None])

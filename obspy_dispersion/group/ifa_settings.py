@@ -14,18 +14,19 @@ class IfaSettings(GroupSettings):
         "stable",
         OneOf(("stable", "paper")),
         "'stable' normalises the step, and works an octave at a time in both directions. 'paper' is one pass with a "
-        "fixed step, and raises an error if it diverges.",
+        "fixed step over the wave train, and raises an error if a given alpha makes it diverge.",
     )
     filter_length: int | None = option(
         None,
         whole,
-        "The filter's length L, in samples, from 2 to 200. By default 20; the stable form takes less on a short path.",
+        "The filter's length L, in samples, from 2 to 200. By default the stable form takes 20, or less on a short "
+        "path; the paper's form spans the band's middle period, with 10 to 30.",
     )
     alpha: float | None = option(
         None,
         positive,
-        "The rate of adaptation α, between 0 and 2. By default 0.2 in the paper's form; the stable form chooses one "
-        "for each band.",
+        "The rate of adaptation α, between 0 and 2. By default 0.2 in the paper's form, or less where that would "
+        "diverge; the stable form chooses one for each band.",
     )
     start: str = option(
         "unit",
@@ -33,7 +34,10 @@ class IfaSettings(GroupSettings):
         "The first filter: (1, 0, 0, ...), or the solution of the normal equations for the whole record.",
     )
     delta: float | None = option(
-        None, positive, "The sampling interval Δt of the paper's form, in s. By default the record's own."
+        None,
+        positive,
+        "The sampling interval Δt of the paper's form, in s. By default a seventh of the band's shortest period, and "
+        "no less than the record's own.",
     )
 
     def checked_length(self, default: float) -> int:

@@ -95,15 +95,19 @@ class GroupRecord:
         return self.modes[mode] if mode < len(self.modes) else None
 
     @cached_property
-    def numbering(self) -> Modes:
-        """The image's ridges in the order of their modes, and whether that order is in doubt."""
+    def in_band(self) -> Array:
+        """The cells of `image` in which a filter shows motion of its own frequency."""
         # Past the edge of a band, a filter shows only the leakage of that edge, known by its instantaneous frequency.
         advance = self.signals[:, 1:] * self.signals[:, :-1].conj()
         times = np.minimum(self.times, self.records.times[-3])
         phase_step = np.angle(sample_rows(advance, self.records, times))
         instantaneous = phase_step / (2 * np.pi * self.records.delta)
-        own = in_passband(instantaneous, self.frequency[:, None], self.sharpness[:, None])
-        return self.image.modes(self.frequency, self.records.wave, own)
+        return in_passband(instantaneous, self.frequency[:, None], self.sharpness[:, None])
+
+    @cached_property
+    def numbering(self) -> Modes:
+        """The image's ridges in the order of their modes, and whether that order is in doubt."""
+        return self.image.modes(self.frequency, self.records.wave, self.in_band)
 
 
 def group_record(data: Stream | Trace, inventory: Inventory | None, event: Any, settings: GroupSettings) -> GroupRecord:
