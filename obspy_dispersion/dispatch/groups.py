@@ -11,7 +11,10 @@ from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.core.progress import with_progress
 from obspy_dispersion.core.settings import Options
 from obspy_dispersion.dispatch.batch import attempt, fill_failures
-from obspy_dispersion.dispatch.methods import Family, Method, members
+from obspy_dispersion.dispatch.methods import Method
+from obspy_dispersion.group.ftan import FtanSettings, ftan_curves
+from obspy_dispersion.group.ifa import ifa_curves
+from obspy_dispersion.group.ifa_settings import IfaSettings
 from obspy_dispersion.group.record import GroupRecord, GroupSettings, group_record
 from obspy_dispersion.results.combine import merge
 from obspy_dispersion.results.curve import DispersionCurve
@@ -20,9 +23,10 @@ from obspy_dispersion.results.points import stack
 
 
 def cross_checked_curves(record: GroupRecord, settings: GroupSettings) -> list[DispersionCurve]:
-    """Each method's curve for each mode found. Where they are valid and differ, all are flagged."""
-    modes = [settings.mode] if "mode" in settings.given else range(max(1, len(record.modes)))
-    by_method = [method.estimate(record, method.settings.of(settings.given), modes) for method in members(Family.GROUP)]
+    """Each method's curve for each mode that either finds. Where they are valid and differ, all are flagged."""
+    modes = [settings.mode] if "mode" in settings.given else None
+    by_ifa = ifa_curves(record, IfaSettings.of(settings.given), modes)  # it knows the modes of both images
+    by_method = ftan_curves(record, FtanSettings.of(settings.given), [curve.mode for curve in by_ifa]), by_ifa
     curves = []
     for views in zip(*by_method, strict=True):
         points = stack(views)

@@ -14,7 +14,7 @@ from obspy_dispersion.group.validity import averaging_error, ridge_errors, ridge
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.picking.finish import ErrorTerm, Rule
 from obspy_dispersion.picking.modes import LEAST_SNR, Modes, Ridge
-from obspy_dispersion.picking.ridge import climb, refine_peak
+from obspy_dispersion.picking.ridge import climb, local_maxima, refine_peak
 from obspy_dispersion.results.flags import Flag
 from obspy_dispersion.trains.image import Image
 
@@ -22,14 +22,13 @@ IFA_RESOLVED_CYCLES = 1.5  # between two arrivals that the filter tells apart: a
 IFA_PICK_SCATTER = 0.12  # cycles, by which picks scatter on noise-free records (by judgement)
 # Periods that L Δt spans. The paper advises one; its 20 s filter reaches 60 s, and its 60 s one 80 s (by judgement).
 LEAST_FILTER_CYCLES = 0.5
-# The record's envelope over the amplitude that IFA shows. Under half of the power, a peak is the filter's memory, or
-# the floor of its spectrum under a strong wave of another frequency (by judgement).
+# The record's envelope, over the amplitude that IFA shows or that of the nearest arrival, whichever is less. Under half
+# of the power, a peak is the filter's memory, or its floor under a wave of another frequency (by judgement).
 LEAST_REAL_MOTION = 0.7
 ROW_SMOOTHING = 0.7  # rows; the filter's lines are narrower than a row, and break a ridge into beads (by judgement)
 # α of a Gaussian filter that smears an arrival as far as the image does: √(2α) / 2π = 0.55 cycles, from the band's
 # width and the smoothing of its ripple (by judgement).
 IMAGE_SHARPNESS = 6.0
-SPLIT = 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,8 +61,11 @@ class IfaRecord(GroupRecord):
     @cached_property
     def numbering(self) -> Modes:
         """The ridges of `own_image`, in the order of their modes. A rival fundamental in either image is a doubt."""
-        least = np.maximum(LEAST_SNR * self.image.noise[:, None], LEAST_REAL_MOTION * self.own_image.amplitude)
-        modes = self.own_image.modes(self.frequency, self.records.wave, self.image.amplitude > least)
+        motion = self.image.amplitude
+        # The spectrum's heights are no amplitudes: it raises a weak arrival, and a long train beside a pulse.
+        claimed = np.minimum(self.own_image.amplitude, _hill_heights(motion))
+        real = self.bank.in_band & (motion > np.maximum(LEAST_SNR * self.image.noise[:, None], LEAST_REAL_MOTION * claimed))
+        modes = self.own_image.modes(self.frequency, self.records.wave, real)
         return modes._replace(ambiguous=modes.ambiguous or self.bank.numbering.ambiguous)
 
     def peak_times(self, ridge: Ridge) -> Array:
@@ -90,7 +92,6 @@ class IfaRecord(GroupRecord):
             # Arrivals that run together behind a narrow filter may be apart here.
             *(rule for rule in ridge_rules(self, ridge) if rule.flag != Flag.MODE_OVERLAP),
             Rule("another arrival runs into this one", Flag.MODE_OVERLAP, overlapped),
-            Rule("the motion there is of another frequency", Flag.SPECTRAL_HOLE, ~self.bank.in_band[ridge]),
             Rule("the filter is too short for the period", Flag.LONG_WAVELENGTH, filter_cycles < LEAST_FILTER_CYCLES),
             Rule("the filter bank numbers the arrivals otherwise", Flag.AMBIGUOUS, self.disputed(mode)),
         ]
@@ -107,7 +108,7 @@ class IfaRecord(GroupRecord):
         same_arrival = theirs == ours[mode]
         same_number = (np.arange(len(theirs)) == mode)[:, None] & (theirs >= 0)
         agreed = np.any(same_arrival & same_number, axis=0)
-        merged = (np.count_nonzero(ours == ours[mode], axis=0) > 1) & bool(SPLIT)
+        merged = np.count_nonzero(ours == ours[mode], axis=0) > 1
         disputed = np.any(same_arrival != same_number, axis=0) & ~agreed & ~merged
         return disputed | (np.count_nonzero(disputed) > np.count_nonzero(agreed | merged))
 
@@ -117,3 +118,11 @@ class IfaRecord(GroupRecord):
         for index, ridge in enumerate(ridges):
             columns[index, ridge.rows] = climb(self.image.amplitude[ridge.rows], ridge.columns)
         return columns
+
+
+def _hill_heights(image: Array) -> Array:
+    """For each cell, the peak of its row between the valleys on either side."""
+    starts = local_maxima(-image)
+    starts[:, 0] = True
+    heights = np.maximum.reduceat(image.ravel(), np.flatnonzero(starts))
+    return heights[np.cumsum(starts) - 1].reshape(image.shape)
