@@ -64,7 +64,8 @@ class IfaRecord(GroupRecord):
         motion = self.image.amplitude
         # The spectrum's heights are no amplitudes: it raises a weak arrival, and a long train beside a pulse.
         claimed = np.minimum(self.own_image.amplitude, _hill_heights(motion))
-        real = self.bank.in_band & (motion > np.maximum(LEAST_SNR * self.image.noise[:, None], LEAST_REAL_MOTION * claimed))
+        real = self.bank.in_band & (motion > LEAST_SNR * self.image.noise[:, None])
+        real &= motion > LEAST_REAL_MOTION * claimed
         modes = self.own_image.modes(self.frequency, self.records.wave, real)
         return modes._replace(ambiguous=modes.ambiguous or self.bank.numbering.ambiguous)
 
@@ -76,7 +77,9 @@ class IfaRecord(GroupRecord):
     def pick_errors(self, ridge: Ridge, time: Array) -> list[ErrorTerm]:
         frequency = self.frequency[ridge.rows]
         # A packet shorter than the filter has one spectrum throughout, and is timed as its band's mean.
-        averaging = averaging_error(frequency, time, BAND_SHARPNESS, IFA_RESOLVED_CYCLES)
+        # The curve's bend is read from the envelopes, as the scatter of the picks would pass for more of it.
+        arrival = self.times[climb(self.image.amplitude[ridge.rows], ridge.columns)]
+        averaging = averaging_error(frequency, arrival, BAND_SHARPNESS, IFA_RESOLVED_CYCLES)
         return [
             *ridge_errors(self, ridge, frequency, time),
             ErrorTerm("averaging over the band", averaging / time),

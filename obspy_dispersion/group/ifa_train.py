@@ -27,7 +27,7 @@ class WaveTrain(NamedTuple):
 def wave_train(record: GroupRecord) -> WaveTrain:
     """Where the record stands above its noise; if it does so nowhere, the lower half of its band."""
     image, level = record.image, record.spectral_level
-    loud = image.amplitude > LEAST_SNR * image.noise[:, None]
+    loud = record.in_band & (image.amplitude > LEAST_SNR * image.noise[:, None])
     heard = loud.any(axis=1) & (level > LEAST_SPECTRAL_LEVEL * level.max())
     for run in runs(heard):
         heard[run] = run.stop - run.start >= LEAST_CHAIN_ROWS
