@@ -19,6 +19,7 @@ from obspy_dispersion.ingest.origin import excitation_of
 from obspy_dispersion.ingest.path import has_epicentre, path_of
 from obspy_dispersion.ingest.survey import Survey
 from obspy_dispersion.numerics.filterbank import analytic_signals, gaussians, in_passband
+from obspy_dispersion.picking.fundamental import weigh_modes
 from obspy_dispersion.picking.modes import Modes, Ridge
 from obspy_dispersion.results.sensor import Source
 from obspy_dispersion.trains.correlation import correlation_records
@@ -105,9 +106,23 @@ class GroupRecord:
         return in_passband(instantaneous, self.frequency[:, None], self.sharpness[:, None])
 
     @cached_property
+    def ridges(self) -> list[Ridge]:
+        """The image's ridges, the strongest first."""
+        return self.image.ridges(self.frequency, self.in_band)
+
+    @cached_property
     def numbering(self) -> Modes:
         """The image's ridges in the order of their modes, and whether that order is in doubt."""
-        return self.image.modes(self.frequency, self.records.wave, self.in_band)
+        return self._weighed[0]
+
+    @property
+    def doubted(self) -> Array:
+        """The frequencies at which the filter bank's fundamental may well be another arrival, or a blend with one."""
+        return self._weighed[1]
+
+    @cached_property
+    def _weighed(self) -> tuple[Modes, Array]:
+        return weigh_modes(self.ridges, self.image.surroundings(self.frequency, self.records.wave))
 
 
 def group_record(data: Stream | Trace, inventory: Inventory | None, event: Any, settings: GroupSettings) -> GroupRecord:
