@@ -190,7 +190,9 @@ def _curve(record: GroupRecord, settings: FtanSettings, mode: int) -> Dispersion
         isolated = match.isolated_mode(record, rows)
 
     velocity = group_velocity(record.distance, picks.time)
-    points = finish_picks(record, picks.frequency, velocity, errors, rules, FTAN_ERROR_FLOOR, record.doubted & (mode == 0))
+    points = finish_picks(
+        record, picks.frequency, velocity, errors, rules, FTAN_ERROR_FLOOR, record.doubted & (mode == 0)
+    )
 
     # Result
     return _result(record, settings, mode, points, isolated)

@@ -164,7 +164,8 @@ def _points(record: IfaRecord, mode: int) -> Points:
 
     # Errors and flags
     errors, rules = record.pick_errors(ridge, time), record.pick_rules(mode)
-    return finish_picks(record, record.frequency[ridge.rows], velocity, errors, rules, IFA_ERROR_FLOOR)
+    doubted = record.bank.doubted & (mode == 0)
+    return finish_picks(record, record.frequency[ridge.rows], velocity, errors, rules, IFA_ERROR_FLOOR, doubted)
 
 
 def prediction(filters: Array, past: Array) -> Array:
@@ -248,8 +249,9 @@ def _paper_form(record: GroupRecord, settings: IfaSettings) -> Spectrogram:
     They run over the wave train, as the paper's records hold nothing else. `signal` is the analytic signal, and its real part the record.
     """
     train = wave_train(record)
-    delta = settings.delta or max(1 / (PAPER_SAMPLES_PER_CYCLE * train.highest), record.native_delta)
-    length = settings.checked_length(np.clip(round(train.period / delta), *PAPER_FILTER_LENGTHS))
+    lowest, highest = record.frequency[train.strong[[0, -1]]]
+    delta = settings.delta or max(1 / (PAPER_SAMPLES_PER_CYCLE * highest), record.native_delta)
+    length = settings.checked_length(np.clip(round(1 / np.sqrt(lowest * highest) / delta), *PAPER_FILTER_LENGTHS))
     times, signal = ifa_image.resampled(record, delta)
     if times.size < 2 * length:
         raise OptionError(f"the record has {times.size} samples at this delta, too few for a filter of {length}")
@@ -286,10 +288,11 @@ def _stable_form(record: GroupRecord, settings: IfaSettings) -> Spectrogram:
     """
     if settings.delta is not None:
         raise OptionError('delta is for form="paper"; the stable form chooses a sampling for each band')
-    rows = wave_train(record).rows
-    length = settings.checked_length(ifa_image.default_length(record, rows))
+    train = wave_train(record)
+    length = settings.checked_length(ifa_image.default_length(record, train))
     alphas = np.array([settings.alpha] if settings.alpha else TRIAL_ALPHAS)
-    bands = [band for band in ifa_image.octave_bands(record, rows) if band.times.size >= 2 * length and band.rows.size]
+    bands = ifa_image.octave_bands(record, train.rows)
+    bands = [band for band in bands if band.times.size >= 2 * length and band.rows.size]
     # Bands adapt side by side, padded to the longest. So only those of like length go together.
     batches = (bands[max(end - BANDS_TOGETHER, 0) : end] for end in range(len(bands), 0, -BANDS_TOGETHER))
     spectra = (pair for batch in batches for pair in _band_spectra(batch, length, alphas, settings.start))

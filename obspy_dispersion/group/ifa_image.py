@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.group.ifa_train import WaveTrain
 from obspy_dispersion.group.record import GroupRecord
 from obspy_dispersion.numerics.tapers import band_pass
 
@@ -84,10 +85,9 @@ def resampled(record: GroupRecord, delta: float, weight: Array | None = None) ->
     return times[inside], signal[inside]
 
 
-def default_length(record: GroupRecord, rows: Array) -> float:
+def default_length(record: GroupRecord, train: WaveTrain) -> float:
     """L. After N cycles of travel a dispersed train keeps one frequency for about √N cycles; L spans half of that."""
-    peak_time = record.times[record.image.amplitude[rows].argmax(axis=1)]
-    cycles = np.median(record.frequency[rows] * peak_time)
+    cycles = np.median(record.frequency[train.rows]) * (train.start + train.end) / 2
     return np.clip(round(SAMPLES_PER_CYCLE * np.sqrt(cycles) / 2), *FILTER_LENGTHS)
 
 
@@ -120,9 +120,11 @@ def one_way_image(record: GroupRecord, times: Array, spectra: Array, envelope: A
     # The paper reads each instant's peaks, however high. A fixed step all but stops in quiet stretches, where the
     # last spectrum lingers; the envelope dims those, and its square would drown the weaker waves.
     power = spectra / spectra.sum(axis=1, keepdims=True) * envelope[:, None]
-    widths = ONE_WAY_SMOOTHING / (record.frequency * (times[1] - times[0]))
-    rows = [gaussian_filter1d(row, width, mode="constant") for row, width in zip(power.T, widths, strict=True)]
-    return np.sqrt(_at_travel_times(record, times, np.transpose(rows)))
+    # Each frequency has a Gaussian of its own width. At long periods it spans too many samples to convolve directly.
+    size = fft.next_fast_len(2 * times.size, real=True)
+    cycles = np.outer(fft.rfftfreq(size, times[1] - times[0]), ONE_WAY_SMOOTHING / record.frequency)
+    power = fft.irfft(fft.rfft(power, size, axis=0) * np.exp(-2 * (np.pi * cycles) ** 2), size, axis=0)
+    return np.sqrt(_at_travel_times(record, times, power[: times.size]))
 
 
 def two_way_spectrogram(

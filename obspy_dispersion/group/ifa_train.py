@@ -18,8 +18,7 @@ class WaveTrain(NamedTuple):
     """All of a record's waves together. It knows nothing of their modes."""
 
     rows: Array  # of the image, in which any motion stands above the noise
-    highest: float  # Hz; the top of the band that carries the motion
-    period: float  # s; the middle of that band
+    strong: Array  # those of them that carry the motion, in the band that was asked for
     start: float  # s after the origin
     end: float
 
@@ -37,9 +36,8 @@ def wave_train(record: GroupRecord) -> WaveTrain:
     asked = rows[(record.frequency[rows] >= (low or 0)) & (record.frequency[rows] <= (high or np.inf))]
     strong = asked if asked.size else rows
     strong = strong[level[strong] >= TRAIN_LEVEL * level[strong].max()]
-    lowest, highest = record.frequency[strong[[0, -1]]]
 
     power = image.amplitude[strong] ** 2 * (loud[strong] if heard.any() else 1)
     energy = np.cumsum(power.sum(axis=0, dtype=float) * record.times)  # a column's width grows with its time
     start, end = record.times[energy.searchsorted(energy[-1] * np.array([TRAIN_ENERGY_LEFT, 1 - TRAIN_ENERGY_LEFT]))]
-    return WaveTrain(rows, highest, 1 / np.sqrt(lowest * highest), start, end)
+    return WaveTrain(rows, strong, start, end)

@@ -69,5 +69,7 @@ def fit(examples, epochs):
                 mean += 0.1 * (slope - mean)
                 square += max(0.005, 1 / count) * (slope**2 - square)
                 matrix -= step * (mean / (np.sqrt(square) + 1e-6) + DECAY * matrix)
-        print(f"pass {epoch + 1}: cross-entropy {total / sum(example[2].sum() for example in examples):.4f}", flush=True)
+        print(
+            f"pass {epoch + 1}: cross-entropy {total / sum(example[2].sum() for example in examples):.4f}", flush=True
+        )
     return network

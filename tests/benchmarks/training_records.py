@@ -157,7 +157,9 @@ def training_record(seed):
         coda *= np.exp(rng.uniform(-0.5 * far, 1) * x.clip(-3))
         spectrum = spectrum + scaled(coda, spectrum, 0.08 if far else 0.03, 0.55)
     if rng.random() < 0.2:  # an aftershock, whose spectrum may be another
-        colour = np.exp(rng.choice([0, 0.5]) * rng.random() * x.clip(-3) - 2j * np.pi * f * time * rng.uniform(0.08, 1.4))
+        colour = np.exp(
+            rng.choice([0, 0.5]) * rng.random() * x.clip(-3) - 2j * np.pi * f * time * rng.uniform(0.08, 1.4)
+        )
         spectrum = spectrum + scaled(spectrum * colour, spectrum, 0.07, 0.85)
 
     colour = np.exp(rng.uniform(-1.2, 0.3) * x.clip(-2.5) + rng.choice([0, 0.5]) * smooth(4))

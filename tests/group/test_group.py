@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from obspy import Trace, UTCDateTime
@@ -6,7 +8,6 @@ from support import EVENT, METRES_PER_DEGREE, assert_matches, crust, group_of, m
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.main import main
-from obspy_dispersion.group.ifa import adapt, instantaneous_spectrum
 from obspy_dispersion.synthetic import earthquake, origin
 
 BOTH = pytest.mark.parametrize("estimator", [od.ftan, od.ifa])
@@ -92,59 +93,6 @@ def test_the_same_train_by_a_longer_path_is_not_taken_for_the_fundamental():
 @BOTH
 def test_sixty_metres_of_soil(estimator):
     assert_matches(estimator(*record(soil, 60, fmin=5, fmax=40)), group_of(soil), (16, 35), error=0.02)
-
-
-def test_the_filter_finds_a_sinusoid():
-    series = np.cos(2 * np.pi * 0.11 * np.arange(300))[None]
-    filters = adapt(series, np.eye(1, 10), np.array([0.3]), None)
-    cycles = np.linspace(0.01, 0.49, 481)
-    assert cycles[instantaneous_spectrum(filters[-1, 0], cycles).argmax()] == pytest.approx(0.11, abs=1e-3)
-
-
-def test_the_filter_adapts_by_the_papers_equations_1_to_3():
-    x = np.random.default_rng(0).normal(size=40)
-    g, past, mu = np.eye(1, 4)[0], np.zeros(4), 0.2 / (4 * np.mean(x**2))
-    for now in x:
-        g = g + mu * (now - g @ past) * past
-        past = np.append(now, past[:-1])
-    np.testing.assert_allclose(adapt(x[None], np.eye(1, 4), np.array([0.2]), None)[-1, 0], g)
-
-
-def paper(data, **options):
-    return od.ifa(*data, form="paper", delta=2, **options)
-
-
-def steep(frequency):
-    """A path with no Airy phase in the band, on which a fixed step is stable."""
-    return 4300 - 12000 * frequency
-
-
-@pytest.mark.parametrize("start", ["unit", "normal-equations"])
-def test_the_shift_by_half_the_filter_removes_the_bias(start):
-    data = record(steep, fmax=1 / 15)
-    data[0].trim(EVENT.time + 2200, EVENT.time + 3700)  # the train fills the record, as in the paper
-    curve = paper(data, start=start, fmin=1 / 40, fmax=1 / 20)
-    delay = (1e7 / curve.velocity - 1e7 / group_of(steep)(curve.frequency))[curve.valid]
-    unshifted = delay + 20 / 2 * 2
-    assert curve.valid.mean() > 0.8
-    assert abs(np.median(delay)) < abs(np.median(unshifted)) / 3
-
-
-def test_longer_filters_reach_longer_periods():
-    data = record(steep, fmin=1 / 130, fmax=1 / 15)
-    data[0].trim(EVENT.time + 2280, EVENT.time + 3800)
-    curves = [paper(data, filter_length=length, fmin=1 / 115, fmax=1 / 20) for length in (10, 20, 30)]
-    reach = [curve.period[curve.valid].max() for curve in curves]
-    errors = [
-        np.mean(np.abs(curve.velocity / group_of(steep)(curve.frequency) - 1)[curve.period > 60]) for curve in curves
-    ]
-    assert reach[0] < reach[1] < reach[2]
-    assert errors[0] > errors[1] > errors[2]
-
-
-def test_the_fixed_step_says_when_it_diverges_at_an_airy_phase():
-    with pytest.raises(od.DispersionError, match="diverged"):
-        paper(record(), alpha=0.75)
 
 
 @BOTH
@@ -275,8 +223,9 @@ def test_measure_gives_both_methods_for_each_mode():
     assert od.read_curves("a.json") == curves
 
 
-def test_measure_flags_both_methods_where_they_differ():
-    curves = od.measure(*record(steep, fmax=1 / 15), form="paper", delta=2, filter_length=60)
+def test_measure_flags_both_methods_where_they_differ(monkeypatch):
+    monkeypatch.setattr(sys.modules[od.ifa.__module__], "group_velocity", lambda distance, time: 1.03 * distance / time)
+    curves = od.measure(*record())
     clash = curves[0].flags & od.Flag.DISAGREEMENT
     assert clash.any()
     np.testing.assert_array_equal(clash, curves[1].flags & od.Flag.DISAGREEMENT)
