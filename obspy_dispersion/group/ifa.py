@@ -129,7 +129,7 @@ def ifa(
 
 
 def ifa_curves(record: GroupRecord, settings: IfaSettings, modes: Iterable[int] | None) -> list[DispersionCurve]:
-    """`ifa` for each of `modes`, or else for each that it or the filter bank finds, on a record that is prepared already."""
+    """`ifa` for each of `modes`, or else for each that it or the filter bank finds, on a prepared record."""
     # Transform
     spectrogram = _paper_form(record, settings) if settings.form == "paper" else _stable_form(record, settings)
     record = IfaRecord.of(record, spectrogram)
@@ -246,7 +246,7 @@ def starting_filter(series: Array, length: int, start: str) -> Array:
 def _paper_form(record: GroupRecord, settings: IfaSettings) -> Spectrogram:
     """Equations 1 to 4 as in the paper: one filter for the whole band, a fixed step and one pass.
 
-    They run over the wave train, as the paper's records hold nothing else. `signal` is the analytic signal, and its real part the record.
+    They run over the wave train, as the paper's records hold nothing else. The real part of `signal` is the record.
     """
     train = wave_train(record)
     lowest, highest = record.frequency[train.strong[[0, -1]]]
