@@ -164,7 +164,7 @@ def _points(record: IfaRecord, mode: int) -> Points:
 
     # Errors and flags
     errors, rules = record.pick_errors(ridge, time), record.pick_rules(mode)
-    doubted = record.bank.doubted & (mode == 0)
+    doubted = None if mode else record.bank.doubted
     return finish_picks(record, record.frequency[ridge.rows], velocity, errors, rules, IFA_ERROR_FLOOR, doubted)
 
 
