@@ -1,6 +1,6 @@
 """The modes in IFA's own image: their ridges and numbers, and the errors and rules of their picks."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -13,7 +13,7 @@ from obspy_dispersion.group.record import GroupRecord
 from obspy_dispersion.group.validity import averaging_error, ridge_errors, ridge_rules
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.picking.finish import ErrorTerm, Rule
-from obspy_dispersion.picking.modes import LEAST_SNR, Modes, Ridge
+from obspy_dispersion.picking.modes import LEAST_SNR, Modes, Ridge, number_modes
 from obspy_dispersion.picking.ridge import climb, local_maxima, refine_peak
 from obspy_dispersion.results.flags import Flag
 from obspy_dispersion.trains.image import Image
@@ -29,6 +29,8 @@ ROW_SMOOTHING = 0.7  # rows; the filter's lines are narrower than a row, and bre
 # α of a Gaussian filter that smears an arrival as far as the image does: √(2α) / 2π = 0.55 cycles, from the band's
 # width and the smoothing of its ripple (by judgement).
 IMAGE_SHARPNESS = 6.0
+# Times the slope that the picker bridges. This image breaks where a ridge is steepest, as on soil (by judgement).
+STEEPER_BRIDGES = 2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,7 +68,9 @@ class IfaRecord(GroupRecord):
         claimed = np.minimum(self.own_image.amplitude, _hill_heights(motion))
         real = self.bank.in_band & (motion > LEAST_SNR * self.image.noise[:, None])
         real &= motion > LEAST_REAL_MOTION * claimed
-        modes = self.own_image.modes(self.frequency, self.records.wave, real)
+        flattened = replace(self.own_image, times=self.times ** (1 / STEEPER_BRIDGES))
+        ridges = flattened.ridges(self.frequency, real)
+        modes = number_modes(ridges, self.own_image.amplitude, self.image.step, transverse=self.records.wave == "love")
         return modes._replace(ambiguous=modes.ambiguous or self.bank.numbering.ambiguous)
 
     def peak_times(self, ridge: Ridge) -> Array:

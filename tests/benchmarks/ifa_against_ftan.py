@@ -69,7 +69,7 @@ def accuracy():
     for ground, distances in PATHS.items():
         for distance in distances:
             errors = [judged(name, seismogram(ground, distance), ground, 0)[0] for name in names]
-            show(f"{ground}, {distance:g} m", [f"{np.median(error):.2%} ({error.size})" for error in errors])
+            show(f"{ground}, {distance:g} m", [f"{np.median(e):.2%} ({e.size})" if e.size else "none" for e in errors])
 
 
 def overlap():
