@@ -40,7 +40,7 @@ class GroupSettings(CorrelationSettings, ModeSettings):
 
 @dataclass(frozen=True, eq=False)
 class GroupRecord:
-    """A record that is ready for FTAN and IFA. Its filter bank finds and numbers the modes for both."""
+    """A record that is ready for FTAN and IFA. Its modes are those of its filter bank."""
 
     records: Records
     distance: float  # m
