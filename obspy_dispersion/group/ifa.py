@@ -99,10 +99,10 @@ def ifa(
 
     A peak of P at sample k arrived at t_g = (k − L/2) Δt. These are the equations of Tsuboi and Okubo (1983), whose
     equation 4 omits the "1 −". ``form="paper"`` runs them once over the wave train. The default form departs from
-    that: it normalises the step μ, and works an octave at a time in both directions. In both,
-    the modes are the ridges of P over time and frequency. The filter bank of `ftan` places no pick: it gives the
-    noise, rejects peaks where the record has no such motion, and flags a mode that it numbers otherwise. The paper's
-    equations 6 to 8 are in `ftan`.
+    that: it normalises the step μ, and works an octave at a time in both directions. In both, the modes are the ridges
+    of P over time and frequency. The filter bank of `ftan` places no pick: it gives the noise, rejects peaks where
+    the record has no such motion, and flags a mode that it doubts or numbers otherwise. The paper's equations 6 to 8
+    are in `ftan`.
 
     Parameters
     ----------

@@ -26,7 +26,7 @@ PATHS = {"soil": (30, 60, 200), "crust": (3e5, 1.5e6, 8e6)}
 OVERLAP_PATHS = (1e6, 2e6, 4e6, 1e7)
 STRENGTHS = (0.03, 0.1, 0.3, 1, 3)
 RESOLVED_POINTS = 6  # half an octave
-RANDOM_SEEDS = range(1000, 1200)  # none of them shaped a rule
+RANDOM_SEEDS = range(1000, 1200)  # apart from those on which the rules were chosen
 
 
 def without_adaptation(*arguments, **options):
