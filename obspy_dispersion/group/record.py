@@ -40,7 +40,7 @@ class GroupSettings(CorrelationSettings, ModeSettings):
 
 @dataclass(frozen=True, eq=False)
 class GroupRecord:
-    """A record that is ready for FTAN and IFA. Its filter bank finds and numbers the modes for both."""
+    """A record that is ready for FTAN and IFA. Its modes are those of its filter bank."""
 
     records: Records
     distance: float  # m
@@ -96,15 +96,19 @@ class GroupRecord:
         return self.modes[mode] if mode < len(self.modes) else None
 
     @cached_property
-    def ridges(self) -> list[Ridge]:
-        """The image's ridges, the strongest first."""
+    def in_band(self) -> Array:
+        """The cells of `image` in which a filter shows motion of its own frequency."""
         # Past the edge of a band, a filter shows only the leakage of that edge, known by its instantaneous frequency.
         advance = self.signals[:, 1:] * self.signals[:, :-1].conj()
         times = np.minimum(self.times, self.records.times[-3])
         phase_step = np.angle(sample_rows(advance, self.records, times))
         instantaneous = phase_step / (2 * np.pi * self.records.delta)
-        own = in_passband(instantaneous, self.frequency[:, None], self.sharpness[:, None])
-        return self.image.ridges(self.frequency, own)
+        return in_passband(instantaneous, self.frequency[:, None], self.sharpness[:, None])
+
+    @cached_property
+    def ridges(self) -> list[Ridge]:
+        """The image's ridges, the strongest first."""
+        return self.image.ridges(self.frequency, self.in_band)
 
     @cached_property
     def numbering(self) -> Modes:
