@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.earthquake.wavefield import Gradient, bending_error, interference_error, overtone_error
 from obspy_dispersion.numerics.robust import ratio, roughness
 from obspy_dispersion.picking.continuity import ShortStretches
 from obspy_dispersion.picking.finish import Criteria, ErrorTerm, Rule, finish, flags_of, total_error
@@ -39,13 +40,26 @@ def station_scatter(wavenumber: Array, extent: Array | float) -> Array:
 
 
 def finish_train(
-    train: Train, velocity: Array, errors: Sequence[ErrorTerm], rules: Sequence[Rule], inherited: Array
+    train: Train,
+    velocity: Array,
+    gradient: Gradient,
+    errors: Sequence[ErrorTerm],
+    rules: Sequence[Rule],
+    inherited: Array,
 ) -> Points:
-    """`finish`, with the error and the rules that hold for any wave train added to the estimator's own."""
+    """`finish`, with the errors and the rules that hold for any wave train added to the estimator's own."""
     unflagged = (inherited | flags_of(rules)) == 0
     precise = total_error(term for term in errors if term.judged) <= LARGEST_EARTHQUAKE_ERROR
     wiggle = roughness(train.frequency, np.log(velocity), unflagged & precise)
-    errors = [*errors, ErrorTerm("multipathing, seen as the curve's wiggles", wiggle)]
+    wavenumber = 2 * np.pi * train.frequency / velocity
+    interference = interference_error(train.frequency, wavenumber, gradient, unflagged & precise)
+    errors = [
+        *errors,
+        ErrorTerm("multipathing, seen as the curve's wiggles", wiggle),
+        ErrorTerm("other arrivals, seen in the amplitudes", interference, judged=False),
+        ErrorTerm("an unseen overtone", overtone_error(train, wavenumber, gradient.weight), judged=False),
+        ErrorTerm("a bent wavefront", bending_error(train, wavenumber, gradient.weight), judged=False),
+    ]
     rules = [
         *rules,
         Rule("outside the velocities asked for", Flag.OUT_OF_RANGE, train.records.settings.out_of_range(velocity)),

@@ -6,13 +6,14 @@ import numpy as np
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import UnsuitableError
+from obspy_dispersion.earthquake.settings import EarthquakeSettings
 from obspy_dispersion.earthquake.slowness import Solution, follow_slowness
 from obspy_dispersion.earthquake.validity import phase_error
 from obspy_dispersion.numerics.geometry import thinness
 from obspy_dispersion.numerics.robust import nanmedian, ratio
 from obspy_dispersion.numerics.scales import CRUSTAL, FASTEST, SLOWEST
 from obspy_dispersion.results.flags import Flag
-from obspy_dispersion.trains.train import Train, TrainSettings
+from obspy_dispersion.trains.train import Train
 
 # The layout's width over its length, which is 1 for an equilateral triangle. Under this it is a line (by judgement).
 COLLINEAR_THINNESS = 0.02
@@ -29,7 +30,9 @@ LEAST_FAULT_PHASE = 0.15  # radians; ground alone shifts phase by a few degrees,
 REVERSED_POLARITY_DEGREES = 150  # a larger residual is taken for half a cycle (by judgement)
 LEAST_SIGNAL_SHARE = 0.25  # of the band, in which a station must stand above its noise (by judgement)
 LEAST_COMPARED_POINTS = 4  # frequencies over which to judge a station (by judgement)
-RUNNER_UP_MISFIT_RATIO = 2  # leaving out any other station must fit so many times worse (by judgement)
+# Leaving out any other station must fit so many times worse (by judgement). With three of five in a line, leaving out
+# either of the other two fits alike.
+RUNNER_UP_MISFIT_RATIO = 2
 STATIONS_TO_DETECT_FAULT = 4  # three fit any plane wave exactly
 STATIONS_TO_LOCATE_FAULT = 5  # without the faulty one, the rest must still be enough to detect a fault
 
@@ -42,7 +45,7 @@ class WavefrontFit(NamedTuple):
     flags: Array  # (station, frequency)
 
 
-def fit_agreeing(train: Train, settings: TrainSettings) -> tuple[Train, WavefrontFit]:
+def fit_agreeing(train: Train, settings: EarthquakeSettings) -> tuple[Train, WavefrontFit]:
     """The stations that agree on one wavefront, and their fit."""
     while True:
         fit = fit_wavefront(train, settings)
@@ -52,7 +55,7 @@ def fit_agreeing(train: Train, settings: TrainSettings) -> tuple[Train, Wavefron
         train = train.without(reasons)
 
 
-def fit_wavefront(train: Train, settings: TrainSettings, extra: Array | None = None) -> WavefrontFit:
+def fit_wavefront(train: Train, settings: EarthquakeSettings, extra: Array | None = None) -> WavefrontFit:
     """Measure each station's phase lag, and fit a plane wave to the lags. `extra` is as for `Train.observe`."""
     path = train.path
     if thinness(path.xy) < COLLINEAR_THINNESS:
@@ -66,14 +69,15 @@ def fit_wavefront(train: Train, settings: TrainSettings, extra: Array | None = N
     flags = train.flags(amplitude)
     error = phase_error(amplitude, train)
     # With an epicentre, the coordinates follow the wavefront's curvature already.
-    curved = bool(np.isnan(path.distance).any() and len(spectra) >= CURVATURE_STATIONS)
+    robust = not settings.as_published
+    curved = robust and bool(np.isnan(path.distance).any() and len(spectra) >= CURVATURE_STATIONS)
     solution = follow_slowness(
-        train.frequency, path.xy, lag, error, flags == 0, _slowness_range(train, settings), curved
+        train.frequency, path.xy, lag, error, flags == 0, _slowness_range(train, settings), curved=curved, robust=robust
     )
     return WavefrontFit(solution, amplitude, flags)
 
 
-def _slowness_range(train: Train, settings: TrainSettings) -> Array:
+def _slowness_range(train: Train, settings: EarthquakeSettings) -> Array:
     """(2, frequency): the least and greatest plausible slowness, from the guide or else the group velocity."""
     path = train.path
     source = train.records.source
@@ -117,7 +121,7 @@ def _outlier_by_residual(train: Train, fit: WavefrontFit) -> dict[int, str]:
     return {worst: f"its phase disagrees with the other stations' by {miss:.0f}° over the band: {cause}"}
 
 
-def _outlier_by_omission(train: Train, settings: TrainSettings, solution: Solution) -> dict[int, str]:
+def _outlier_by_omission(train: Train, settings: EarthquakeSettings, solution: Solution) -> dict[int, str]:
     """Among five, a fit spreads one station's fault over all. Only leaving each out in turn shows whose it is."""
     count = len(train.arrival)
     misfit_of_all = rms_residual(solution.residual)
