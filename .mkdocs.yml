@@ -7,9 +7,11 @@ validation:
   omitted_files: warn
 nav:
   - index.md
+  - tutorial.md
   - choosing.md
+  - switching.md
   - Guides: [arrays.md, dense.md, shots.md, hv.md, earthquakes.md, group.md, noise.md, maps.md, inversion.md, site.md, archives.md]
-  - Reference: [conventions.md, flags.md, methods.md, formats.md, api.md]
+  - Reference: [conventions.md, flags.md, methods.md, formats.md, api.md, bibliography.md]
   - Evidence: [validation.md, benchmarks.md]
   - architecture.md
 plugins:
