@@ -6,13 +6,14 @@ Each seed draws a ground, a wave, a distance, a layout, and what spoils the wave
 other paths, a bent front, noise, the stations' gains, and one wrong response. The ground under the stations is uniform.
 """
 
-import sys
 from collections import defaultdict
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator, UnivariateSpline
+from tabulation import main, percent
 
 import obspy_dispersion as od
 from obspy_dispersion.core.errors import UnsuitableError
@@ -23,6 +24,13 @@ from obspy_dispersion.synthetic.recording import Recorder, complex_normal, sourc
 EVENT = od.synthetic.origin(0, 0)
 METRES_PER_DEGREE = 111319.5
 MANTLE = [(80e3, 4500), (100e3, 4350), (190e3, 4700), (250e3, 5350), (400e3, 6300), (0, 7600)]
+KINDS = {
+    "tripartite": "`tripartite`",
+    "network's pair": "A network's pairs",
+    "average": "Their average",
+    "lone pair": "A lone pair",
+}
+UNSEEN_FAULT = "2 or 3 stations, one with a wrong response"
 
 
 class Ground(NamedTuple):
@@ -152,26 +160,48 @@ def report(results):
             true = truth["velocity"](f)
             weight = np.full(f.size, 1 / sum(other == kind for other, _ in curves))
             points = np.array([weight, valid, abs(curve.velocity[inside] / true - 1), curve.sigma[inside] / true])
-            if truth["fault"] and truth["count"] <= 3:  # no network can show the fault
-                rows["2 or 3 stations", "a fault", "whole"].append(points)
-                continue
-            rows[kind, truth["wave"], "whole"].append(points)
-            rows[kind, truth["wave"], "long"].append(points[:, f < low * (high / low) ** 0.4])
+            unseen = truth["fault"] and truth["count"] <= 3  # no network can show the fault
+            row = (UNSEEN_FAULT, "both") if unseen else (kind, truth["wave"])
+            rows[*row, "whole"].append(points)
+            rows[*row, "long"].append(points[:, f < low * (high / low) ** 0.4])
         if truth["count"] >= 5 and curves:
             told = " ".join([*curves[0][1].rejected, *curves[0][1].notes])
             if truth["fault"]:
                 faults[truth["count"], "faulty"].append("S00" in told)
             faults[truth["count"], "sound"] += [f"S{i:02d}" in told for i in range(truth["fault"], truth["count"])]
-    print(f"{'':31} valid  in 95%  misleading  median error, sigma")
-    for key, points in sorted(rows.items()):
-        weight, valid, miss, sigma = np.hstack(points)
-        share = np.average(valid, weights=weight)
-        weight, miss, sigma = (values[valid > 0] for values in (weight, miss, sigma))
-        held = np.average(miss < 1.96 * sigma, weights=weight)
-        misleading = np.average((miss > 0.02) & (miss > 3 * sigma), weights=weight)
-        middle = [np.quantile(values, 0.5, weights=weight, method="inverted_cdf") for values in (miss, sigma)]
-        print("{:15} {:9} {:5} {:5.1%} {:7.1%} {:9.2%} {:11.2%} {:7.2%}".format(*key, share, held, misleading, *middle))
-    print("named:", "; ".join(f"{sum(v)} of {len(v)} {kind} among {n}" for (n, kind), v in sorted(faults.items())))
+    heading = [
+        "Curve",
+        "Wave",
+        "Valid",
+        "In the 95% interval",
+        "The same, long",
+        "Misleading",
+        "Median error",
+        "Median σ",
+    ]
+    table = [heading]
+    for kind, wave in [*product(KINDS, ("rayleigh", "love")), (UNSEEN_FAULT, "both")]:
+        if (kind, wave, "whole") in rows:
+            share, held, *rest = summary(rows[kind, wave, "whole"])
+            long = summary(rows[kind, wave, "long"])[1]
+            table.append([KINDS.get(kind, kind), wave.title(), share, held, long, *rest])
+    named = [["Stations", "The wrong response is named", "Sound stations named"]]
+    for count in sorted({count for count, _ in faults}):
+        named.append([count, *(f"{sum(faults[count, k])} of {len(faults[count, k])}" for k in ("faulty", "sound"))])
+    return {"curves": table, "named": named}
+
+
+def summary(points):
+    """The shares that are valid, inside the interval and misleading, and the median error and sigma."""
+    weight, valid, miss, sigma = np.hstack(points)
+    share = percent(np.average(valid, weights=weight), 0)
+    if not valid.any():
+        return share, "", "", "", ""
+    weight, miss, sigma = (values[valid > 0] for values in (weight, miss, sigma))
+    held = np.average(miss < 1.96 * sigma, weights=weight)
+    misleading = np.average((miss > 0.02) & (miss > 3 * sigma), weights=weight)
+    middle = [np.quantile(values, 0.5, weights=weight, method="inverted_cdf") for values in (miss, sigma)]
+    return share, percent(held, 0), *map(percent, (misleading, *middle))
 
 
 def trial(seed):
@@ -182,6 +212,9 @@ def trial(seed):
         return truth, [("tripartite", od.tripartite(stream, inventory, EVENT, wave=truth["wave"]))]
 
 
+def tables(first=5000, count=300):
+    return report([trial(seed) for seed in range(first, first + count)])
+
+
 if __name__ == "__main__":
-    first, count = (int(text) for text in [*sys.argv[1:], *("5000", "200")[len(sys.argv) - 1 :]])
-    report([trial(seed) for seed in range(first, first + count)])
+    main(tables)

@@ -1,17 +1,30 @@
-"""Whether f0 and its error hold on random sites with a known H/V. An argument gives the first seed."""
+"""Whether f0 and its error hold on random sites with a known H/V.
+
+Usage: hv_sites.py [FIRST_SEED [COUNT]].
+"""
 
 import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
+from tabulation import main, percent
 
 import obspy_dispersion as od
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from shaped_noise import add_hum, resonance, shaped
 
-SITES = 100
+KINDS = {
+    "one peak": "One peak",
+    "two peaks": "Two peaks",
+    "hum": "Steady hum",
+    "wandering hum": "Wandering hum",
+    "wrong gain": "One gain 2 to 100 times wrong",
+    "short record": "Records of 60 to 400 s",
+    "band ends above f0": "The sensor's band ends at or above f0",
+    "no peak, hum": "No peak, with steady hum",
+    "no peak, wandering hum": "No peak, with wandering hum",
+}
 
 
 def site(kind, seed):
@@ -49,22 +62,21 @@ def site(kind, seed):
     return stream, np.nan if flat else truth
 
 
-def main(first):
-    warnings.simplefilter("ignore", od.DispersionWarning)
-    kinds = ["one peak", "two peaks", "hum", "wandering hum", "wrong gain", "short record", "band ends above f0"]
-    for kind in [*kinds, "no peak, hum", "no peak, wandering hum"]:
+def tables(first=1000, count=100):
+    table = [["Sites", "With an f0", "Median error", "Within 1.96 σ", "Misleading"]]
+    for kind, title in KINDS.items():
         rows = []
-        for seed in range(first, first + SITES):
+        for seed in range(first, first + count):
             stream, truth = site(kind, seed)
             curve = od.hv(stream)
-            rows.append((seed, curve.f0, curve.f0_sigma, truth))
-        seeds, f0, sigma, truth = np.array([row for row in rows if np.isfinite(row[1])]).reshape(-1, 4).T
+            rows.append((curve.f0, curve.f0_sigma, truth))
+        f0, sigma, truth = np.array([row for row in rows if np.isfinite(row[0])]).reshape(-1, 3).T
         miss, score = np.abs(f0 / truth - 1), np.abs(f0 - truth) / sigma
-        wrong = seeds[~(miss < 0.05) & ~(score < 3)].astype(int)
-        print(f"{kind:24} f0 at {f0.size:3} of {SITES}, misleading at {wrong.size} {wrong[:8]}", end="")
-        held = np.isfinite(miss).any()
-        print(f"; error {np.median(miss):.1%}, within 1.96 sigma {np.mean(score < 1.96):.0%}" if held else "")
+        held = percent(np.mean(score < 1.96), 0) if np.isfinite(miss).any() else ""
+        misleading = np.sum(~(miss < 0.05) & ~(score < 3))
+        table.append([title, f"{f0.size} of {count}", percent(np.median(miss)), held, misleading])
+    return {"sites": table}
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 1000)
+    main(tables)

@@ -1,6 +1,6 @@
 """IFA against FTAN on synthetics, from 30 m of soil to 12,000 km of mantle. It needs disba.
 
-Usage: ifa_against_ftan.py [accuracy] [overlap] [random]
+Usage: ifa_against_ftan.py [accuracy] [overlap] [random] [FIRST_SEED [COUNT]]
 
 accuracy  The error on one mode with no noise.
 overlap   The experiment of Tsuboi and Okubo (1983): two modes that run into each other, by path and by strength.
@@ -19,6 +19,7 @@ from unittest.mock import patch
 
 import numpy as np
 from ifa_records import modes_of, random_record, seismogram
+from tabulation import percent, show
 
 import obspy_dispersion as od
 
@@ -26,7 +27,6 @@ PATHS = {"soil": (30, 60, 200), "crust": (3e5, 1.5e6, 8e6)}
 OVERLAP_PATHS = (1e6, 2e6, 4e6, 1e7)
 STRENGTHS = (0.03, 0.1, 0.3, 1, 3)
 RESOLVED_POINTS = 6  # half an octave
-RANDOM_SEEDS = range(1000, 1200)  # apart from those on which the rules were chosen
 
 
 def without_adaptation(*arguments, **options):
@@ -59,60 +59,68 @@ def judged(name, record, ground, mode):
     return error, score, (error > 0.03) & (score > 3)
 
 
-def show(label, cells):
-    print(f"{label:26}" + "".join(f"{cell:>16}" for cell in cells), flush=True)
+def by_estimator(totals):
+    return [["", *totals], *([label, *(total[label] for total in totals.values())] for label in totals["FTAN"])]
 
 
 def accuracy():
     names = ["FTAN", "IFA", "IFA, constant", "IFA, paper"]
-    show("median error (points)", names)
+    table = [["Path", *names]]
     for ground, distances in PATHS.items():
         for distance in distances:
             errors = [judged(name, seismogram(ground, distance), ground, 0)[0] for name in names]
-            show(f"{ground}, {distance:g} m", [f"{np.median(e):.2%} ({e.size})" if e.size else "none" for e in errors])
+            length = f"{distance:g} m" if distance < 1e3 else f"{distance / 1e3:g} km"
+            cells = [f"{np.median(e):.2%} ({e.size})" if e.size else "none" for e in errors]
+            table.append([f"{ground.title()}, {length}", *cells])
+    return {"accuracy": table}
 
 
 def overlap():
-    show("right/wrong, modes 0 and 1", ESTIMATORS)
+    records = [["Right/wrong points of modes 0 and 1", *ESTIMATORS]]
     totals = {name: Counter() for name in ESTIMATORS}
     for ground, distance, strength in product(("continent", "ocean"), OVERLAP_PATHS, STRENGTHS):
         record = seismogram(ground, distance, strength, noise=0.003)
-        cells, resolved = [], {}
+        wrong = {name: [judged(name, record, ground, mode)[2] for mode in (0, 1)] for name in ESTIMATORS}
+        resolved = {name: [m.size >= RESOLVED_POINTS and not m.any() for m in modes] for name, modes in wrong.items()}
+        by_any_ftan = any(modes[1] for name, modes in resolved.items() if "FTAN" in name)
+        with_both = [name for name, modes in resolved.items() if all(modes)]
         for name, total in totals.items():
-            wrong = [judged(name, record, ground, mode)[2] for mode in (0, 1)]
-            counts = [(np.sum(~points), np.sum(points)) for points in wrong]
-            cells.append(" ".join(f"{right:2}/{bad:<2}" for right, bad in counts))
-            resolved[name] = counts[1][0] >= RESOLVED_POINTS and not counts[1][1]
-            total["right points, mode 0"] += counts[0][0]
-            total["right points, mode 1"] += counts[1][0]
-            total["wrong points"] += counts[0][1] + counts[1][1]
-            total["overtone resolved"] += resolved[name]
-        for name, total in totals.items():
-            total["  where no FTAN does"] += resolved[name] and not any(resolved[n] for n in resolved if "FTAN" in n)
-        show(f"{ground}, {distance / 1e3:g} km, {strength:g}", cells)
-    for label in totals["FTAN"]:
-        show(label, [total[label] for total in totals.values()])
+            total["Overtones resolved"] += resolved[name][1]
+            total["Of those, resolved by no FTAN"] += resolved[name][1] and not by_any_ftan
+            total["It alone resolves both modes"] += with_both == [name]
+            total["It resolves neither, and FTAN both"] += "FTAN" in with_both and not any(resolved[name])
+            total["Right points, mode 0"] += np.sum(~wrong[name][0])
+            total["Right points, mode 1"] += np.sum(~wrong[name][1])
+            total["Wrong points"] += np.concatenate(wrong[name]).sum()
+        cells = [" ".join(f"{np.sum(~points)}/{np.sum(points)}" for points in modes) for modes in wrong.values()]
+        records.append([f"{ground}, {distance / 1e3:g} km, {strength:g}", *cells])
+    return {"each record": records, "overlap": by_estimator(totals)}
 
 
-def random():
+def random(first=1000, count=200):  # apart from the seeds on which the rules were chosen
     totals = {name: Counter() for name in ("FTAN", "IFA", "IFA, paper")}
-    for seed, (name, total) in product(RANDOM_SEEDS, totals.items()):
+    for seed, (name, total) in product(range(first, first + count), totals.items()):
         ground, record = random_record(seed)
         for mode in (0, 1):
             _, score, wrong = judged(name, record, ground, mode)
-            total["right points"] += np.sum(~wrong)
-            total["wrong points"] += np.sum(wrong)
-            total["curves with a wrong point"] += wrong.any()
-            total["points within 1.96 σ"] += np.sum(score < 1.96)
+            total["Right points"] += np.sum(~wrong)
+            total["Wrong points"] += np.sum(wrong)
+            total["Curves with a wrong point"] += wrong.any()
+            total["Within 1.96 σ"] += np.sum(score < 1.96)
         record[0].data = np.random.default_rng(seed).normal(size=len(record[0]))
-        total["valid points on noise"] += judged(name, record, ground, 0)[0].size
-    show(f"{len(RANDOM_SEEDS)} records", totals)
-    for label in totals["FTAN"]:
-        show(label, [total[label] for total in totals.values()])
+        total["Valid points on as many records of noise alone"] += judged(name, record, ground, 0)[0].size
+    for total in totals.values():
+        total["Within 1.96 σ"] = percent(total["Within 1.96 σ"] / (total["Right points"] + total["Wrong points"]), 0)
+    return {"random": by_estimator(totals)}
+
+
+def tables(first, count):
+    return accuracy() | overlap() | random(first, count)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (accuracy, overlap, random):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    seeds = [int(word) for word in sys.argv[1:] if word.isdigit()]
+    parts = {"accuracy": accuracy, "overlap": overlap, "random": partial(random, *seeds)}
+    for name in [word for word in sys.argv[1:] if not word.isdigit()] or parts:
+        show(parts[name]())

@@ -3,8 +3,6 @@
 Usage: lone_pairs.py [FIRST_SEED [COUNT]]. The ground is drawn otherwise than that from which the prior was learned.
 """
 
-import sys
-import warnings
 from collections import defaultdict
 
 import numpy as np
@@ -12,12 +10,22 @@ from disba import DispersionError, PhaseDispersion
 from obspy import Trace, UTCDateTime
 from scipy.interpolate import PchipInterpolator
 from scipy.special import expit, j0, jv
+from tabulation import main, percent
 
 import obspy_dispersion as od
 
 DISTANCES = {"soil": (10, 300), "basin": (1e3, 40e3), "crust": (40e3, 1000e3)}
 SPECTRA = ("plain", "gap", "weak low end")
 SAMPLES = 8192
+TITLES = {
+    "all": "All",
+    "soil": "Soil, 10 to 300 m",
+    "basin": "Basins, 1 to 40 km",
+    "crust": "Crust, 40 to 1000 km",
+    "plain": "A plain spectrum",
+    "gap": "A gap in it",
+    "weak low end": "A weak low end",
+}
 
 
 def log_uniform(rng, low, high, size=None):
@@ -116,23 +124,25 @@ def belief(curve, truth):
     return np.exp(-curve.diagnostics.branch_costs[0]), np.nanmedian(cycles_off) < 0.5
 
 
-def report_beliefs(beliefs):
+def belief_table(beliefs):
     stated, right = np.transpose(beliefs)
     bins = np.digitize(stated, [0.5, 0.8, 0.95, 0.99])
+    table = [["Stated probability of the best branch", "Pairs", "Share in which it is right"]]
     for rows in (bins == index for index in np.unique(bins)):
-        print(f"{rows.sum():5} best branches stated at {stated[rows].mean():.1%} are right at {right[rows].mean():.1%}")
+        table.append([percent(stated[rows].mean()), rows.sum(), percent(right[rows].mean())])
+    return table
 
 
-def report(scores):
-    print(f"{'':14}pairs  decided  a cycle off  of which in part  span")
-    for name, rows in sorted(scores.items()):
-        decided, off, partly, span = np.mean(rows, axis=0)
-        print(f"{name:14}{len(rows):5}{decided:9.1%}{off:13.1%}{partly:18.1%}{span:6.0%}")
+def score_table(scores):
+    table = [["Pairs", "Count", "Decided", "A cycle off", "Off in only a part of the band", "Span"]]
+    for name in filter(scores.get, TITLES):
+        decided, off, partly, span = np.mean(scores[name], axis=0)
+        cells = percent(decided, 0), percent(off), percent(partly), percent(span, 0)
+        table.append([TITLES[name], len(scores[name]), *cells])
+    return table
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", od.DispersionWarning)
-    first, count = [*map(int, sys.argv[1:]), *(10_000, 1800)[len(sys.argv) - 1 :]]
+def tables(first=10_000, count=1800):
     scores, beliefs = defaultdict(list), []
     for seed in range(first, first + count):
         trace, truth, signal, *kinds = random_pair(seed)
@@ -145,5 +155,8 @@ if __name__ == "__main__":
             result = False, False, False, 0
         for name in ("all", *kinds):
             scores[name].append(result)
-    report(scores)
-    report_beliefs(beliefs)
+    return {"pairs": score_table(scores), "beliefs": belief_table(beliefs)}
+
+
+if __name__ == "__main__":
+    main(tables)

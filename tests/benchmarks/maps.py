@@ -12,6 +12,8 @@ import time
 from pathlib import Path
 
 import numpy as np
+from checkerboard_maps import tables
+from tabulation import show
 from timing import data_folder, peak_megabytes
 
 import obspy_dispersion as od
@@ -20,25 +22,12 @@ from obspy_dispersion.results.sensor import Sensor
 from obspy_dispersion.results.velocity_map import grid_of
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from checkerboards import checkerboard, node_positions, share_held, smoothed, survey
+from checkerboards import checkerboard, survey
 
 
 def timed(curves, frequency):
     started = time.process_time()
     return od.velocity_map(curves, frequency), time.process_time() - started
-
-
-def checkerboards():
-    for name, velocity, width, origin in (("200 m", 250, 200, None), ("1000 km", 3300, 1e6, (0, 179))):
-        for squares in (3, 8):
-            ground = checkerboard(velocity, width / squares)
-            rows = []
-            for seed in range(3):
-                result = od.velocity_map(survey(ground, width, 35, seed=seed, noise=0.01, origin=origin), 1)
-                truth = 1 / ground(*node_positions(result, origin))
-                rows.append([share_held(result, values) for values in (smoothed(result, ground, origin), truth)])
-            held = np.min(rows, axis=0)
-            print(f"{name}, {squares} squares: at worst {held[0]:.0%} hold smoothed, {held[1]:.0%} sharp truth")
 
 
 def beside_seislib(name, curves, frequency, python):
@@ -74,7 +63,7 @@ if __name__ == "__main__":
     print(
         f"{len(continent)} paths, {result.velocity.size} nodes: {elapsed:.1f} s, {peak_megabytes():.0f} MB", flush=True
     )
-    checkerboards()
+    show(tables())
     if len(sys.argv) > 1:
         beside_seislib("50,000 paths", continent, 1, sys.argv[1])
         yunnan = od.read_curves(data_folder() / "yunnan_paths/paths.csv")

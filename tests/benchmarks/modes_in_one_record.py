@@ -4,8 +4,6 @@ Usage: modes_in_one_record.py [FIRST_SEED [COUNT]]. It uses only the public inte
 off by over 5% and by over three standard errors, and right otherwise.
 """
 
-import sys
-import warnings
 from collections import defaultdict
 
 import numpy as np
@@ -14,6 +12,7 @@ from lone_pairs import ground, log_uniform
 from obspy import Trace, UTCDateTime
 from scipy.interpolate import CubicSpline
 from scipy.special import expit
+from tabulation import main, percent
 
 import obspy_dispersion as od
 
@@ -25,6 +24,22 @@ SCALES = {
     "teleseismic": ("crust", (2500e3, 12000e3), (0.005, 0.12), (150, 600)),
 }
 CHANCES = {"overtone": 0.5, "coda": 0.4, "aftershock": 0.2, "hole": 0.2, "cut short": 0.1}
+TITLES = {
+    "mode 0": "All",
+    "noise alone": "With noise alone",
+    "overtone": "With an overtone, 0.1 to 3 times as strong",
+    "coda": "With coda",
+    "aftershock": "With an aftershock",
+    "hole": "With a faster arrival past a hole",
+    "cut short": "Cut short",
+    "soil": "On soil, 30 to 300 m",
+    "basin": "In basins, 3 to 50 km",
+    "regional": "At 150 to 2000 km",
+    "teleseismic": "At 2500 to 12,000 km",
+    "rayleigh": "Rayleigh waves",
+    "love": "Love waves",
+    "mode 1": "All, asked for mode 1",
+}
 ORIGIN = UTCDateTime(2020, 1, 1)
 
 
@@ -124,8 +139,7 @@ def score(curve, mode):
     return right.sum(), (~right).sum(), np.sum((sigma / velocity)[right])
 
 
-def main(first=1000, count=300):
-    warnings.simplefilter("ignore")
+def tables(first=1000, count=300):
     totals = defaultdict(lambda: np.zeros(5))
     for seed in range(first, first + count):
         trace, distance, modes, names = case(seed)
@@ -137,11 +151,12 @@ def main(first=1000, count=300):
                 right = wrong = error = 0
             for name in groups:
                 totals[name] += 1, wrong > 0, wrong, right, error
-    print(f"{'':12} records  wrong curves  wrong points  right points  their mean sigma")
-    for name in ["mode 0", *SCALES, "rayleigh", "love", "noise alone", *CHANCES, "mode 1"]:
-        records, curves, wrong, right, error = totals[name]
-        print(f"{name:12} {records:7.0f} {curves:13.0f} {wrong:13.0f} {right:13.0f} {error / max(right, 1):17.2%}")
+    table = [["Records", "Count", "Curves with a wrong point", "Wrong points", "Right points", "Their mean σ"]]
+    for name, title in TITLES.items():
+        *counts, error = totals[name]
+        table.append([title, *map(int, counts), percent(error / max(counts[-1], 1))])
+    return {"records": table}
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(tables)

@@ -4,22 +4,23 @@ Usage: networks.py FIRST_SEED COUNT.
 """
 
 import sys
-import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
+from tabulation import main
 
 import obspy_dispersion as od
 
 sys.path.append(str(Path(__file__).parents[1]))
 from uneven_ground import cycles_off, network
 
-warnings.simplefilter("ignore", od.DispersionWarning)
 FAULTS = ("none", "none", "polarity", "clock")
+TITLES = {"none": "None", "polarity": "Reversed", "clock": "A clock error"}
 
-tallies = {fault: Counter() for fault in FAULTS}
-for seed in range(int(sys.argv[1]), int(sys.argv[1]) + int(sys.argv[2])):
+
+def trial(seed):
+    """The fault, and the counts of one network."""
     rng = np.random.default_rng([seed, 1])
     size, velocity = [(300, 350), (4e3, 900), (40e3, 2200), (300e3, 3200), (1000e3, 3700)][seed % 5]
     site = {"count": rng.integers(7, 17), "size": size, "velocity": velocity, "cycles": rng.uniform(4, 20)}
@@ -31,9 +32,23 @@ for seed in range(int(sys.argv[1]), int(sys.argv[1]) + int(sys.argv[2])):
     curves = od.measure(stream)
     named = {note.partition(":")[0].strip(".") for curve in curves for note in curve.notes if "would explain" in note}
     wrong = sum(np.sum(cycles_off(curve, true) > 0.3) >= 3 for curve, true in zip(curves, truths, strict=True))
-    found = {"networks": 1, "pairs": len(curves), "with valid points": sum(curve.valid.any() for curve in curves)}
-    found |= {"off by 0.3 cycle or more": wrong, "faulty station named": fault != "none" and "S3" in named}
-    found["sound stations named"] = len(named - {"S3"} if fault != "none" else named)
-    tallies[fault].update({name: int(count) for name, count in found.items()})
-for fault, tally in tallies.items():
-    print(f"Fault {fault}: " + "; ".join(f"{name} {count}" for name, count in tally.items()))
+    return fault, {
+        "Networks": 1,
+        "Pairs": len(curves),
+        "With valid points": sum(curve.valid.any() for curve in curves),
+        "Wrong pairs": wrong,
+        "The faulty station is named": int(fault != "none" and "S3" in named),
+        "Sound stations named": len(named - {"S3"} if fault != "none" else named),
+    }
+
+
+def tables(first, count):
+    tallies = defaultdict(Counter)
+    for fault, counts in map(trial, range(first, first + count)):
+        tallies[fault].update(counts)
+    rows = [[TITLES[fault], *tally.values()] for fault, tally in tallies.items()]
+    return {"faults": [["Fault at one station", *counts], *rows]}
+
+
+if __name__ == "__main__":
+    main(tables)

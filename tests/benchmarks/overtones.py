@@ -4,9 +4,10 @@ Usage: overtones.py FIRST_SEED COUNT. The simulator is in the parent of the fold
 """
 
 import sys
-import warnings
+from collections import defaultdict
+from itertools import product
 
-import numpy as np
+from tabulation import INTERVAL_HEADING, POINT_HEADING, interval_cells, main, mean_vs_over, misses, point_cells
 from timing import data_folder
 
 import obspy_dispersion as od
@@ -15,34 +16,28 @@ sys.path.append(str(data_folder().parent))
 import ground
 import sites
 
-warnings.simplefilter("ignore", od.DispersionWarning)
-SEEDS = range(int(sys.argv[1]), int(sys.argv[1]) + int(sys.argv[2]))
 DEPTHS = (10, 30, 60)
 
-points, profiles = {}, {}
-for seed in SEEDS:
-    site = sites.site(seed)
-    noise = ground.noise(site, sites.nodes(8, 14, seed), band=(1, 30), sources=sites.SOURCES[seed % 3], seed=seed)
-    curves = od.measure(*noise)
-    for curve in curves.select(method="fj"):
-        true = site.mode(curve.mode)(curve.frequency)
-        misses = np.abs(np.c_[curve.velocity / true - 1, (curve.velocity - true) / curve.sigma])
-        points.setdefault(curve.mode, []).append(misses[curve.valid])
-    if curves.select(mode=1):
-        for name, result in {"alone": od.invert(curves[0]), "with overtones": od.invert(curves)}.items():
-            for depth in DEPTHS:
-                found = np.array([result.mean_vs(depth), *result.mean_vs_interval(depth)])
-                profiles.setdefault((depth, name), []).append(found / site.mean_vs(depth) - 1)
-for mode, rows in points.items():
-    relative, sigmas = np.vstack(rows).T
-    print(
-        f"Mode {mode}: {relative.size} points at {len(rows)} sites; median {np.nanmedian(relative):.1%}; "
-        f"{np.mean(sigmas < 1.96):.0%} within 1.96 sigma; "
-        f"{np.mean(~(relative <= 0.05) & ~(sigmas <= 3)):.1%} over both 5% and 3 sigma"
-    )
-for (depth, name), rows in sorted(profiles.items()):
-    found, low, high = np.array(rows).T
-    print(
-        f"Mean Vs to {depth} m, {name}: median error {np.median(np.abs(found)):.1%}; the interval is "
-        f"±{np.median(high - low) / 2:.1%}, and holds at {np.sum((low <= 0) & (high >= 0))} of {found.size}"
-    )
+
+def tables(first, count):
+    points, profiles = defaultdict(list), defaultdict(list)
+    for seed in range(first, first + count):
+        site = sites.site(seed)
+        noise = ground.noise(site, sites.nodes(8, 14, seed), band=(1, 30), sources=sites.SOURCES[seed % 3], seed=seed)
+        curves = od.measure(*noise)
+        for curve in curves.select(method="fj"):
+            points[curve.mode].append(misses(curve, site.mode(curve.mode)(curve.frequency)))
+        if curves.select(mode=1):
+            results = {"the effective curve alone": od.invert(curves[0]), "with the modes": od.invert(curves)}
+            for depth, name in product(DEPTHS, results):
+                profiles[f"To {depth} m, {name}"].append(mean_vs_over(site, results[name], depth))
+    modes = [[mode, len(rows), *point_cells(rows)] for mode, rows in sorted(points.items())]
+    depths = [[title, *interval_cells(rows)] for title, rows in profiles.items()]
+    return {
+        "modes": [["Mode of `fj`", "Sites", *POINT_HEADING], *modes],
+        "profiles": [["Mean Vs", *INTERVAL_HEADING], *depths],
+    }
+
+
+if __name__ == "__main__":
+    main(tables)

@@ -1,11 +1,15 @@
-"""Random trials of rovers, narrow peaks and lines: python tests/benchmarks/surveys.py rover|peaks|lines [COUNT]"""
+"""Random trials of rovers, narrow peaks and lines.
+
+Usage: surveys.py FIRST_SEED COUNT for all three, or surveys.py rover|peaks|lines [COUNT] for one, from seed 0.
+"""
 
 import sys
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 from obspy import Stream
+from tabulation import POINT_HEADING, main, misses, point_cells, show
 
 import obspy_dispersion as od
 from obspy_dispersion.synthetic import noise, ring
@@ -81,29 +85,39 @@ def lines(random, seed):
         for trace, other in zip(stream, opposed, strict=True):
             trace.data = trace.data + other.data
     curve = od.measure(stream, inventory)[0]
-    yield f"{kind}: {curve.method}", curve, (0, np.inf)
+    yield f"{kind}: `{curve.method}`", curve, (0, np.inf)
     if count <= 4:
         for pair in od.measure(stream, inventory, method="aki"):
             yield f"{kind}: each pair", pair, (0, np.inf)
 
 
-def main(name, count=24):
-    warnings.simplefilter("ignore")
-    rows = defaultdict(list)
-    for seed in range(int(count)):
-        for kind, curve, (low, high) in globals()[name](np.random.default_rng(seed), seed):
+def table(survey, first, count):
+    rows, points = defaultdict(list), Counter()
+    for seed in range(first, first + count):
+        for kind, curve, (low, high) in survey(np.random.default_rng(seed), seed):
             inside = (curve.frequency >= low) & (curve.frequency <= high)
-            miss = np.abs(curve.velocity - soil(curve.frequency))
-            values = np.array([miss / soil(curve.frequency), miss / curve.sigma])
-            rows[kind].append((values[:, inside & curve.valid], inside.sum()))
-    for kind, results in sorted(rows.items()):
-        error, score = np.hstack([values for values, _ in results])
-        print(
-            f"{kind:28} {len(results):3} curves, {error.size:4} of {sum(size for _, size in results):4} points valid,"
-            f" median error {np.median(error):5.1%}, within 1.96 sigma {np.mean(score < 1.96):4.0%},"
-            f" miss/sigma {np.median(score):.2f}, over 5% and 3 sigma {np.sum((error > 0.05) & (score > 3))}"
-        )
+            rows[kind].append(misses(curve, soil(curve.frequency))[inside[curve.valid]])
+            points[kind] += inside.sum()
+    body = [
+        [kind.capitalize(), points[kind], *point_cells(found), f"{np.median(np.vstack(found)[:, 1]):.2f}"]
+        for kind, found in sorted(rows.items())
+    ]
+    return [[survey.__name__.title(), "Points", *POINT_HEADING, "Median miss, in σ"], *body]
+
+
+def tables(first, count):
+    """Rovers cost the most, so half as many are drawn."""
+    counts = {rover: count // 2, peaks: count, lines: count}
+    return {survey.__name__: table(survey, first, count) for survey, count in counts.items()}
+
+
+def one_kind(name, count=24):
+    show({name: table({"rover": rover, "peaks": peaks, "lines": lines}[name], 0, int(count))})
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    warnings.simplefilter("ignore")
+    if sys.argv[1].isdigit():
+        main(tables)
+    else:
+        one_kind(*sys.argv[1:])

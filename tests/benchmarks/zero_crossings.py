@@ -3,17 +3,14 @@
 Usage: zero_crossings.py [FIRST_SEED [COUNT]].
 """
 
-import sys
-import warnings
-
 import numpy as np
 from lone_pairs import random_pair
+from tabulation import main
 
 import obspy_dispersion as od
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", od.DispersionWarning)
-    first, count = [*map(int, sys.argv[1:]), *(20_000, 450)[len(sys.argv) - 1 :]]
+
+def tables(first=20_000, count=450):
     tallies = []
     for seed in range(first, first + count):
         trace, truth, *_ = random_pair(seed)
@@ -23,5 +20,12 @@ if __name__ == "__main__":
             continue
         cycles_off = curve.frequency * curve.distance * np.abs(1 / curve.velocity - 1 / truth(curve.frequency))
         tallies.append((curve.valid.sum(), np.sum(curve.valid & (cycles_off > 0.25))))
-    for name, counts in zip(("valid", "over a quarter cycle off"), np.transpose(tallies), strict=True):
-        print(f"{counts.sum()} crossings {name}, on {np.count_nonzero(counts)} of {count} pairs")
+    rows = [
+        [name, counts.sum(), f"{np.count_nonzero(counts)} of {count}"]
+        for name, counts in zip(("Valid", "Valid, and over a quarter cycle off"), np.transpose(tallies), strict=True)
+    ]
+    return {"crossings": [["Zero crossings", "Count", "Pairs"], *rows]}
+
+
+if __name__ == "__main__":
+    main(tables)

@@ -31,7 +31,8 @@ def waves(places, back_azimuths, incoherent=0.0):
 ALL_SIDES = np.arange(0, 360, 22.5) + 5
 
 
-def test_the_plain_peak_is_obspys_and_the_default_is_not():
+def three_beams():
+    """The plain curve, the default one, and ObsPy's back azimuth and slowness."""
     stream = waves(ring(20, 7), [*ALL_SIDES, *[120] * 5])
     options = {"beamformer": "conventional", "frequencies": [5], "weighting": "none", "screen": False}
     plain, stable = od.fk(stream, form="paper", **options), od.fk(stream, **options)
@@ -59,7 +60,11 @@ def test_the_plain_peak_is_obspys_and_the_default_is_not():
         prewhiten=0,
         coordsys="xy",
     )
-    print(f"plain {plain.velocity[0]:.1f}, ObsPy {1000 / slowness:.1f}, default {stable.velocity[0]:.1f} m/s")
+    return plain, stable, back_azimuth, slowness
+
+
+def test_the_plain_peak_is_obspys_and_the_default_is_not():
+    plain, stable, back_azimuth, slowness = three_beams()
     assert plain.velocity[0] == pytest.approx(1000 / slowness, rel=0.005)
     assert plain.back_azimuth[0] == pytest.approx(back_azimuth % 360, abs=1)
     assert plain.velocity[0] > 1.02 * stable.velocity[0]
