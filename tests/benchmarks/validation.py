@@ -32,7 +32,7 @@ SECTIONS = {
     "field_records": (),
     "surveys": (9100, 48),
     "ifa_against_ftan": (1000, 200),
-    "modal_curves": (9100, 30),
+    "modal_curves": (9100, 20),
     "overtones": (500, 10),
     "site_investigation": (700, 8),
     "full_wavefield": (315, 35),
