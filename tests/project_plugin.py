@@ -26,6 +26,28 @@ def in_scratch_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.fixture
+def saved_figures(monkeypatch):
+    """The figures that are written, by the name of the file, so that a test can see what a command drew."""
+    from obspy_dispersion.plotting import style
+
+    figures, names = {}, []
+    atomic, savefig = style.atomic, style.Figure.savefig
+
+    def opening(path):
+        names.append(Path(path).name)
+        return atomic(path)
+
+    def saving(figure, file, **options):
+        if names:  # a report's pictures have no file
+            figures[names.pop()] = figure
+        savefig(figure, file, **options | {"dpi": 40})
+
+    monkeypatch.setattr(style, "atomic", opening)
+    monkeypatch.setattr(style.Figure, "savefig", saving)
+    return figures
+
+
 @pytest.fixture(scope="session")
 def data(pytestconfig):
     """The folder of field records."""

@@ -15,6 +15,7 @@ from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ingest.shot_headers import SEGY_OFFSET
 from obspy_dispersion.io.files import atomic
+from obspy_dispersion.plotting.legends import place_legend
 from obspy_dispersion.plotting.profiles import draw_profile, plot_inversion, shown_depth
 from obspy_dispersion.plotting.report import write_report
 from obspy_dispersion.plotting.style import REJECTED, save_figure
@@ -69,7 +70,7 @@ def run(arguments: Namespace) -> None:
     figure = plot_summary(curves, on_screen=False)
     shown = np.where(curves[0].valid, truth, np.nan)
     figure.axes[0].plot(frequency, shown, c=REJECTED, lw=1, label="truth")
-    figure.axes[0].legend(fontsize=8)
+    place_legend(figure.axes[0])
     save_figure(figure, folder / "summary.png")
     print(describe(curves, truth))
     print(f"\nSaved {folder / 'curves.json'} and {folder / 'summary.png'}")
@@ -120,7 +121,7 @@ def _investigate(folder: Path, progress: bool) -> None:
     inversion = od.invert(list(surveys.values()), water_table=np.inf, progress=progress)
     figure = plot_inversion(inversion, on_screen=False)
     draw_profile(figure.axes[0], SITE_ON_ROCK, shown_depth(inversion), c=REJECTED, ls="--", label="truth")
-    figure.axes[0].legend(fontsize=8)
+    place_legend(figure.axes[0])
     save_figure(figure, folder / "profile.png")
     write_report(folder / "site.html", surveys, inversion, title="A synthetic site")
     print(f"\n{inversion}")

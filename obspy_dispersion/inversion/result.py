@@ -179,15 +179,24 @@ class Inversion(Frozen):
 
         write_inversion(self, path)
 
+    def _repr_html_(self) -> str:
+        from obspy_dispersion.plotting.notebook import inversion_html
+
+        return inversion_html(self)
+
     def __repr__(self) -> str:
-        (low, high), (top, bottom) = self.vs30_interval, self.depth_range
-        head = f"Inversion | {self.method} | misfit {self.misfit:.2f} | resolves {top:.1f} - {bottom:.0f} m"
-        head += f" | Vs30 {self.vs30:.0f} m/s (90%: {low:.0f} - {high:.0f})" * senses_vs30(self)
-        classes = [repr(self.site_class(code)) for code in CODES if senses_vs30(self)]
-        rock = [describe_rock(self)] * senses_vs30(self)
-        fitted = [f"{curve.wave.capitalize()} {curve.kind} velocity, {mode_name(curve)}" for curve in self.predicted]
-        fitted += [f"H/V peak at {curve.f0:.3g} Hz" for curve in self.hv]
-        return "\n".join([head, *classes, *rock, f"Fitted: {'; '.join(fitted)}", repr(self.model), *self.notes])
+        return "\n".join([*findings_of(self), repr(self.model), *self.notes])
+
+
+def findings_of(inversion: Inversion) -> list[str]:
+    (low, high), (top, bottom) = inversion.vs30_interval, inversion.depth_range
+    head = f"Inversion | {inversion.method} | misfit {inversion.misfit:.2f} | resolves {top:.1f} - {bottom:.0f} m"
+    head += f" | Vs30 {inversion.vs30:.0f} m/s (90%: {low:.0f} - {high:.0f})" * senses_vs30(inversion)
+    classes = [repr(inversion.site_class(code)) for code in CODES if senses_vs30(inversion)]
+    rock = [describe_rock(inversion)] * senses_vs30(inversion)
+    fitted = [f"{curve.wave.capitalize()} {curve.kind} velocity, {mode_name(curve)}" for curve in inversion.predicted]
+    fitted += [f"H/V peak at {curve.f0:.3g} Hz" for curve in inversion.hv]
+    return [head, *classes, *rock, f"Fitted: {'; '.join(fitted)}"]
 
 
 def describe_rock(inversion: Inversion) -> str:

@@ -6,12 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import j0
 
+from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.numerics.grids import spread_evenly
 from obspy_dispersion.plotting.curves import draw_mode_picks
+from obspy_dispersion.plotting.images import draw_image, draw_wavelength_limits, draw_wavenumber_image
 from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, label_panel
 from obspy_dispersion.results.curve import DispersionCurve
 
 MOST_RINGS = 4  # more would crowd the panel (by judgement)
+FASTEST_FADE = 15  # the fastest wave in ESAC's image is drawn at most 1/√(1 + this) as dark as the best (by judgement)
+LEAST_CONTRAST = 0.03  # of the least misfit; a smaller rise is not stretched into a ridge (by judgement)
 
 
 def plot_ring_coefficients(ax: Axes, curve: DispersionCurve, view: View) -> None:
@@ -26,7 +30,9 @@ def plot_ring_coefficients(ax: Axes, curve: DispersionCurve, view: View) -> None
         ax.plot(x, evidence.fitted[ring], c=colour, lw=1)
     view.frame_x(ax)
     if curve.method == "spac":
-        ax.set(ylabel="ρ", ylim=(-0.6, 1.05))
+        # A small ring's coefficients all lie just under 1.
+        lowest = np.nanmin(evidence.coefficient[rings], initial=0.99)
+        ax.set(ylabel="ρ", ylim=(1 - 1.1 * (1 - lowest), 1 + 0.05 * (1 - lowest)) if lowest > 0.5 else (-0.6, 1.05))
     else:
         ax.set(ylabel="G₀₀ / G₁₁", yscale="log")
     label_panel(ax, f"{curve.method.upper()} coefficients, and the curve's fit")
@@ -51,23 +57,16 @@ def plot_pair_coherence(ax: Axes, curve: DispersionCurve, view: View) -> None:
     label_panel(ax, "ESAC coherence of the pairs")
 
 
-def _draw_wavelength_limits(ax: Axes, curve: DispersionCurve, view: View) -> None:
-    frequency = curve.frequency
-    for limit, style in zip(curve.diagnostics.wavelength_limits, ("--", ":"), strict=True):
-        label = f"λ = {limit:.0f} m" if limit > 10 else f"λ = {limit:.2g} m"
-        ax.plot(view.x(frequency), limit * frequency / view.unit, style, c="black", lw=1.2, label=label)
-
-
 def plot_mode_image(ax: Axes, curves: Sequence[DispersionCurve], view: View) -> None:
     """The first curve's image, with the picks of each mode in it."""
     first = curves[0]
     evidence = first.diagnostics
     low, high = view.velocities[0] / 1.1, view.velocities[1] * 1.3
     # The square root lets a weak overtone show beside the fundamental.
-    x, velocity, amplitude = view.x(first.frequency), evidence.velocity / view.unit, np.sqrt(evidence.image.T)
-    mesh = ax.pcolormesh(x, velocity, amplitude, vmin=0, vmax=1, cmap="Blues", rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, pad=0.01, label="relative amplitude")
-    _draw_wavelength_limits(ax, first, view)
+    draw_image(
+        ax, view.x(first.frequency), evidence.velocity / view.unit, np.sqrt(evidence.image), "relative amplitude"
+    )
+    draw_wavelength_limits(ax, first, view)
     draw_mode_picks(
         ax, [curve for curve in curves if (curve.stations, curve.wave) == (first.stations, first.wave)], view
     )
@@ -75,26 +74,26 @@ def plot_mode_image(ax: Axes, curves: Sequence[DispersionCurve], view: View) -> 
     label_panel(ax, "Frequency–Bessel image and each mode's picks")
 
 
+def fit_quality(variance_reduction: Array) -> Array:
+    """The variance reduction at each frequency's best wavenumber, fading as the misfit rises above that one's.
+
+    Waves far longer than the array leave all pairs coherent, so any velocity explains nearly all of the variance.
+    What is left over still tells the velocities apart.
+    """
+    explained = np.nan_to_num(variance_reduction.astype(float))
+    least = np.maximum(1 - explained.max(axis=1, keepdims=True), np.finfo(np.float32).eps)
+    excess = explained.max(axis=1, keepdims=True) - explained
+    at_fastest = np.take_along_axis(excess, np.argmax(explained > 0, axis=1)[:, None], axis=1)
+    scale = np.clip(at_fastest / FASTEST_FADE, LEAST_CONTRAST * least, least)
+    return explained / np.sqrt(1 + excess / scale)
+
+
 def plot_wavenumber_image(ax: Axes, curve: DispersionCurve, view: View) -> None:
-    evidence = curve.diagnostics
-    frequency = curve.frequency
-    low, high = view.velocities[0] / 1.3, view.velocities[1] * 1.3
-    velocity = np.geomspace(low, high, 240)
-    image = np.array(
-        [
-            np.interp(2 * np.pi * at / velocity, evidence.wavenumber, row, left=np.nan, right=np.nan)
-            for at, row in zip(frequency, evidence.image, strict=True)
-        ]
-    )
-    mesh = ax.pcolormesh(
-        view.x(frequency), velocity / view.unit, image.T, vmin=0, vmax=1, cmap="Blues", rasterized=True
-    )
-    ax.figure.colorbar(mesh, ax=ax, pad=0.01, label="relative power" if curve.method == "fk" else "variance reduction")
-    _draw_wavelength_limits(ax, curve, view)
-    ax.plot(
-        view.x(frequency[curve.valid]), curve.velocity[curve.valid] / view.unit, "o", ms=3, c=COLOURS[4], label="picks"
-    )
-    view.frame(ax, (low, high))
+    image = curve.diagnostics.image
+    image, label = (image, "relative power") if curve.method == "fk" else (fit_quality(image), "quality of fit")
+    draw_wavenumber_image(ax, curve, view, image, label, margin=1.3)
+    x, velocity = view.x(curve.frequency[curve.valid]), curve.velocity[curve.valid] / view.unit
+    ax.plot(x, velocity, "o", ms=3, c=COLOURS[4], label="picks")
     label_panel(ax, f"{'f-k' if curve.method == 'fk' else 'ESAC'} image and wavelength limits")
 
 

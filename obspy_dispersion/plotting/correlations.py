@@ -58,7 +58,7 @@ def plot_pair_section(ax: Axes, curves: Sequence[DispersionCurve], view: View) -
 
 def plot_spectrum(ax: Axes, curve: DispersionCurve, view: View) -> None:
     evidence = curve.diagnostics
-    scale = np.abs(evidence.spectrum).max()
+    scale = np.abs(evidence.spectrum).max() or 1
     ax.plot(evidence.spectrum_frequency, evidence.spectrum / scale, c=FLAGGED, lw=1.8, label="observed")
     ax.plot(evidence.spectrum_frequency, evidence.predicted / scale, c=COLOURS[0], lw=0.9, label="fit")
     ax.plot(evidence.crossing_frequency, 0 * evidence.crossing_frequency, "o", ms=2.5, c=COLOURS[1], label="crossings")
@@ -69,8 +69,9 @@ def plot_spectrum(ax: Axes, curve: DispersionCurve, view: View) -> None:
 def plot_kernels(ax: Axes, curve: DispersionCurve, view: View) -> None:
     frequency, resolution = curve.diagnostics.fitted_frequency, curve.diagnostics.resolution
     for row, colour in zip((np.array([0.15, 0.5, 0.85]) * frequency.size).astype(int), COLOURS, strict=False):
-        ax.plot(view.x(frequency), resolution[row], c=colour, lw=1.2)
+        label = f"for {view.x(frequency[row]):.3g} {'s' if view.by_period else 'Hz'}"
+        ax.plot(view.x(frequency), resolution[row], c=colour, lw=1.2, label=label)
         ax.axvline(view.x(frequency[row]), c=colour, lw=0.8, ls=":")
     view.frame_x(ax)
-    ax.set_ylabel("Weight")
+    ax.set_ylabel("Weight in the estimate")
     label_panel(ax, f"Resolving kernels, {pair_name(curve)}")

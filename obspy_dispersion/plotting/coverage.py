@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from obspy_dispersion.numerics.grids import spread_evenly
-from obspy_dispersion.plotting.style import plain
+from obspy_dispersion.plotting.style import plain_name
 
 MOST_STATION_LABELS = 40  # more would overlap (by judgement)
 MOST_DATE_LABELS = 6  # the same (by judgement)
@@ -22,7 +22,7 @@ def plot_coverage(ax: Axes, coverage: Mapping[str, Mapping[str, float]]) -> None
     ax.figure.colorbar(image, ax=ax, label="Windows used (%)")
     rows = spread_evenly(len(stations), MOST_STATION_LABELS)
     columns = spread_evenly(len(dates), MOST_DATE_LABELS)
-    ax.set_yticks(rows, [plain(stations[row]) for row in rows], fontsize=8)
+    ax.set_yticks(rows, [plain_name(stations[row]) for row in rows], fontsize=8)
     ax.set_xticks(columns, [dates[column] for column in columns], fontsize=8, rotation=30, ha="right")
     legend = " (white: not running)" if np.isnan(share).any() else ""
     ax.set_title(f"Usable data by day{legend}", loc="left", fontsize=10)

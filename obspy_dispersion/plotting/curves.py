@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from textwrap import fill
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from obspy_dispersion.io.files import PathName
-from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, drawing, label_panel, plain
+from obspy_dispersion.plotting.legends import write_under
+from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, drawing, label_panel, plain, plain_name
 from obspy_dispersion.results.curve import DispersionCurve, mode_name
 from obspy_dispersion.results.flags import commonest_flags
 
@@ -17,7 +17,7 @@ def label_of(curve: DispersionCurve, among: Sequence[DispersionCurve]) -> str:
     """What sets the curve apart from the others."""
     words = [(each.method, each.wave.capitalize(), each.kind, mode_name(each)) for each in (curve, *among)]
     differing = [column[0] for column in zip(*words, strict=True) if len(set(column)) > 1]
-    return plain(", ".join(differing) or curve.method)
+    return ", ".join(map(plain_name, differing or [curve.method]))
 
 
 def draw_points(ax: Axes, view: View, curve: DispersionCurve, colour: str, label: str | None, size: float = 4) -> None:
@@ -53,7 +53,9 @@ def plot_curves(curves: Sequence[DispersionCurve], ax: Axes, view: View | None =
     lead = curves[0]
     first_colour = "black" if earlier is None else COLOURS[len(ax.containers) % len(COLOURS)]
     for index, (curve, label) in enumerate(zip(curves, labels, strict=True)):
-        if tally[label] == 1 and index == 0:
+        if tally[label] == 1 and not curve.valid.any():
+            ax.plot([], [], " ", label=f"{label}: none valid" if any(each.valid.any() for each in curves) else None)
+        elif tally[label] == 1 and index == 0:
             draw_points(ax, view, curve, first_colour, label, size=4.5)
         elif tally[label] == 1:
             draw_points(ax, view, curve, colours[label], label, size=2.6)
@@ -70,11 +72,10 @@ def plot_curves(curves: Sequence[DispersionCurve], ax: Axes, view: View | None =
         ax.set(xlim=(min(left, earlier[0]) if earlier[0] > 0 else left, max(right, earlier[1])))
         ax.set(ylim=(min(bottom, earlier[2]), max(top, earlier[3])))
     waves = " and ".join(sorted({curve.wave.capitalize() for curve in curves}))
-    if not any(curve.valid.any() for curve in curves):
-        reasons = [f"Flagged {' and '.join(commonest_flags(lead.flags))}.", *lead.notes[-2:]]
-        text = plain("\n".join(map(fill, reasons)))
-        ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", size=8, backgroundcolor="white")
+    if earlier is None and not any(curve.valid.any() for curve in curves):
         label_panel(ax, "No valid point")
+        flags = [f"Flagged {' and '.join(commonest_flags(lead.flags))}."] if len(lead) else []
+        write_under(ax, [*flags, *map(plain, lead.notes[-2:])])
     else:
         has_error_bars = 1 in tally.values()
         label_panel(ax, f"{waves} waves, ±1σ" if has_error_bars else f"{waves} waves")

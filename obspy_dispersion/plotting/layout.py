@@ -1,13 +1,20 @@
 """A map of the sensors, with those left out."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
 
+from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ingest.path import has_epicentre, path_of
 from obspy_dispersion.numerics.geometry import heading
-from obspy_dispersion.plotting.style import COLOURS, REJECTED, label_panel, length_unit, plain
+from obspy_dispersion.plotting.legends import settle_limits
+from obspy_dispersion.plotting.style import COLOURS, REJECTED, label_panel, length_unit, plain_name
 from obspy_dispersion.results.curve import DispersionCurve
 from obspy_dispersion.results.layout import local_xy
+from obspy_dispersion.results.sensor import Sensor
 
 MOST_NAMES = 24  # more would cover one another (by judgement)
 
@@ -28,10 +35,6 @@ def plot_layout(ax: Axes, curve: DispersionCurve) -> None:
     ax.plot(*xy[:used].T, "^", c=COLOURS[0], ms=7 if used <= MOST_NAMES else 4, label=f"used ({used})")
     if curve.left_out:
         ax.plot(*xy[used:].T, "x", c=REJECTED, ms=7, mew=2, label=f"left out ({len(curve.left_out)})")
-    for index, (sensor, place) in enumerate(zip(sensors, xy, strict=True)):
-        if len(sensors) <= MOST_NAMES or index >= used:
-            colour = REJECTED if index >= used else "0.25"
-            ax.annotate(plain(sensor.code), place, (0, 6), textcoords="offset points", ha="center", size=7, c=colour)
     if (direction := _path_direction(curve)) is not None:
         toward = heading(direction) * np.ptp(xy, axis=0).max() / 2
         middle = xy[:used].mean(axis=0)
@@ -42,4 +45,21 @@ def plot_layout(ax: Axes, curve: DispersionCurve) -> None:
     pad = 0.14 * np.ptp(xy, axis=0).max()
     ax.update_datalim([xy.min(axis=0) - pad, xy.max(axis=0) + pad * np.array([1, 1.6])])
     ax.autoscale_view()
+    _name_stations(ax, sensors, xy, used)
     label_panel(ax, "Stations")
+
+
+def _name_stations(ax: Axes, sensors: Sequence[Sensor], xy: Array, used: int) -> None:
+    """Those left out come first. Of the others, a name that would cover another name or a station is omitted."""
+    settle_limits(ax)
+    places = ax.transData.transform(xy)
+    taken: list[Bbox] = []
+    for index in [*range(used, len(sensors)), *range(used if len(sensors) <= MOST_NAMES else 0)]:
+        style: dict[str, Any] = {"ha": "center", "size": 7, "c": REJECTED if index >= used else "0.25"}
+        name = ax.annotate(plain_name(sensors[index].code), xy[index], (0, 6), textcoords="offset points", **style)
+        name.set_in_layout(False)
+        box = name.get_window_extent()
+        if index < used and (box.count_overlaps(taken) or box.count_contains(places)):
+            name.remove()
+        else:
+            taken.append(box)

@@ -83,7 +83,7 @@ class _Sheet:
         ax.scatter(self.east, self.north, size, "k", marker="^", edgecolors="w", linewidths=0.4, zorder=3)
         when = f"{result.period:.3g} s" if result.period >= 1 else f"{result.frequency:.3g} Hz"
         overtone = f", mode {result.mode}" if result.mode else ""
-        ax.set_title(f"{result.wave.capitalize()} {result.kind} velocity at {when}{overtone}", loc="left")
+        ax.set_title(f"{result.wave.capitalize()}-wave {result.kind} velocity at {when}{overtone}", loc="left")
         self._frame(ax, ticks=6)
         if not result.geographic:
             unit = length_unit(self.width)[1]
@@ -156,9 +156,11 @@ class _Sheet:
         decade = 10 ** np.floor(np.log10(self.width / 4))
         length = max(step * decade for step in (1, 2, 5) if step * decade <= self.width / 4)
         scale, unit = length_unit(5.001 * length)
-        ends = 0.04 + np.array([0, length / self.metres_per_x / np.ptp(ax.get_xlim())])
-        ax.plot(ends, [0.04, 0.04], "k", linewidth=2, solid_capstyle="butt", transform=ax.transAxes)
-        ax.text(ends.mean(), 0.05, f"{length / scale:g} {unit}", ha="center", va="bottom", transform=ax.transAxes)
+        end = length / self.metres_per_x / np.ptp(ax.get_xlim())
+        # Under the map's tick labels, where it hides nothing.
+        under = ax.transAxes + ScaledTranslation(0, -0.4, ax.figure.dpi_scale_trans)
+        ax.plot([0, end], [0, 0], "k", linewidth=2, solid_capstyle="butt", transform=under, clip_on=False)
+        ax.text(end, 0, f"  {length / scale:g} {unit}", va="center", transform=under)
 
 
 def _beside(ax: Axes, inches: float) -> Axes:

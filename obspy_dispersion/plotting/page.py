@@ -54,12 +54,13 @@ def bullets(items: Sequence[str]) -> str:
     return element("ul", (text("li", item) for item in items)) if items else ""
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[Any]], numbers: bool = False) -> str:
-    """Nothing, if there are no rows."""
+def table(header: Sequence[str], rows: Sequence[Sequence[Any]], numbers: bool = False, most: int | None = None) -> str:
+    """Nothing, if there are no rows. Those after the first `most` are only counted."""
+    more = text("p", f"… and {len(rows) - most} more", "aside") if most and len(rows) > most else ""
     head = element("tr", (text("th", title) for title in header))
-    body = (element("tr", (text("td", cell) for cell in row)) for row in rows)
+    body = (element("tr", (text("td", cell) for cell in row)) for row in rows[:most])
     whole = element("table", [element("thead", [head]), element("tbody", body)], "numbers" if numbers else "")
-    return element("div", [whole], "table") if rows else ""
+    return element("div", [whole, more], "table") if rows else ""
 
 
 def folded(title: str, parts: Sequence[str]) -> str:

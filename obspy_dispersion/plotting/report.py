@@ -10,10 +10,11 @@ from obspy_dispersion.inversion.result import Inversion, senses_vs30
 from obspy_dispersion.inversion.rock import ROCK_VS
 from obspy_dispersion.inversion.site_class import CODES, SUREST, SiteClass
 from obspy_dispersion.io.files import PathName, write_bytes
-from obspy_dispersion.plotting.evidence import evidence_section, lead_of, long_table, settings_table
+from obspy_dispersion.plotting.evidence import evidence_section, lead_of, settings_table
 from obspy_dispersion.plotting.page import bullets, card, element, page, picture, table, text
 from obspy_dispersion.plotting.profiles import plot_inversion
 from obspy_dispersion.plotting.surveys import length_text, position_text, survey_text
+from obspy_dispersion.plotting.tables import layer_table
 from obspy_dispersion.results.curveset import CurveSet, independent
 from obspy_dispersion.results.hv_curve import HVCurve
 
@@ -115,12 +116,7 @@ def _cautions(surveys: Surveys, inversion: Inversion | None, remark: str) -> lis
 
 
 def _profile(inversion: Inversion) -> list[str]:
-    model, (top, bottom) = inversion.model, inversion.depth_range
-    layers = zip(model.depth, model.thickness, model.vs, model.vp, model.density, strict=True)
-    rows = [
-        (f"{z:.1f}", f"{h:.1f}" if h else "half-space", f"{vs:.0f}", f"{vp:.0f}", f"{rho:.0f}")
-        for z, h, vs, vp, rho in layers
-    ]
+    top, bottom = inversion.depth_range
     caption = [
         f"The curves resolve depths from {length_text(top)} to {length_text(bottom)}.",
         f"The central model fits them to {inversion.misfit:.2f} standard errors rms, where about 1 is a fit.",
@@ -129,12 +125,11 @@ def _profile(inversion: Inversion) -> list[str]:
         "The height of an H/V peak depends on the sources, so the model's is scaled to it." if inversion.hv else "",
     ]
     figure = plot_inversion(inversion, on_screen=False)
-    header = ("Depth (m)", "Thickness (m)", "Vs (m/s)", "Vp (m/s)", "Density (kg/m³)")
     return [
         text("h2", "Shear-wave velocity profile"),
         picture(figure, "The profiles that fit, and the fit", " ".join(filter(None, caption))),
         text("h3", "The central model"),
-        long_table("Layers", header, rows, numbers=True),
+        layer_table(inversion.model),
         text("p", "It takes the ground as flat layers. Vp and density are hardly constrained.", "aside"),
         settings_table(inversion.settings),
     ]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
+from obspy_dispersion.plotting.images import draw_wavenumber_image
 from obspy_dispersion.plotting.style import COLOURS, View, label_panel
 from obspy_dispersion.results.curve import DispersionCurve
 from obspy_dispersion.shots.source_curve import MaswDiagnostics
@@ -46,19 +47,7 @@ def plot_gather(ax: Axes, curve: DispersionCurve, view: View) -> None:
 
 
 def plot_shot_image(ax: Axes, curve: DispersionCurve, view: View) -> None:
-    evidence, frequency = curve.diagnostics, curve.frequency
-    low, high = view.velocities[0] / 1.5, view.velocities[1] * 1.5
-    velocity = np.geomspace(low, high, 300)
-    image = [
-        np.interp(2 * np.pi * at / velocity, evidence.wavenumber, row, left=np.nan, right=np.nan)
-        for at, row in zip(frequency, evidence.image, strict=True)
-    ]
-    x = view.x(frequency)
-    mesh = ax.pcolormesh(x, velocity / view.unit, np.transpose(image), vmin=0, vmax=1, cmap="Blues", rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, pad=0.01, label="coherence")
-    for limit, style in zip(evidence.wavelength_limits, ("--", ":"), strict=True):
-        ax.plot(x, limit * frequency / view.unit, style, c="black", lw=1.2, label=f"λ = {limit:.3g} m")
-    ax.plot(x, evidence.picks / view.unit, "o", ms=3, c=COLOURS[4], label="picks")
-    view.frame(ax, (low, high))
-    ax.legend(loc="upper right", fontsize=8, framealpha=0.85)  # to find the best place over a mesh takes seconds
-    label_panel(ax, f"Image of the source {evidence.source}", legend=False)
+    evidence = curve.diagnostics
+    draw_wavenumber_image(ax, curve, view, evidence.image, "coherence", margin=1.5)
+    ax.plot(view.x(curve.frequency), evidence.picks / view.unit, "o", ms=3, c=COLOURS[4], label="picks")
+    label_panel(ax, f"Image of the source {evidence.source}")

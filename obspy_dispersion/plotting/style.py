@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import font_manager, rcParams, ticker
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from obspy_dispersion.core.errors import FormatError
 from obspy_dispersion.io.files import PathName, atomic
+from obspy_dispersion.plotting.legends import place_legend, title_panel
 from obspy_dispersion.results.curve import DispersionCurve
 
 FLAGGED = "0.72"
@@ -21,11 +21,26 @@ REJECTED = "#c0392b"
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+LONGEST_NAME = 40  # characters of a user's name for something; more would crowd out the panel (by judgement)
 
 
 def plain(text: str) -> str:
-    """Keep a user's dollar signs from being set as mathematics."""
+    """A user's text as it can be drawn: dollar signs are no mathematics, and a letter that no font has is its code."""
+    if not (text.isascii() and text.isprintable()):
+        families = (font_manager.FontProperties(family=[name]) for name in rcParams["font.family"])
+        fonts = [font_manager.get_font(font_manager.findfont(family)) for family in families]
+
+        def drawable(letter: str) -> bool:
+            return letter == "\n" or any(font.get_char_index(ord(letter)) for font in fonts)
+
+        text = "".join(letter if drawable(letter) else ascii(letter)[1:-1] for letter in text)
     return text.replace("$", r"\$")
+
+
+def plain_name(name: str) -> str:
+    """On one line, and not too long."""
+    name = plain(" ".join(name.split()))
+    return name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…"
 
 
 def length_unit(metres: float) -> tuple[float, str]:
@@ -125,11 +140,8 @@ class View:
         ax.set(ylim=(low, high), ylabel=f"{self.name} ({'km/s' if self.unit > 1 else 'm/s'})")
 
 
-def label_panel(ax: Axes, title: str, *, legend: bool = True) -> None:
+def label_panel(ax: Axes, title: str) -> None:
     """Add the title, the grid and the legend."""
-    ax.set_title(plain(title), loc="left", fontsize=10)
+    title_panel(ax, plain(title))
     ax.grid(alpha=0.25)
-    if legend and ax.get_legend_handles_labels()[0]:
-        # Matplotlib seeks the best place cell by cell over an image, which would take most of the time to draw.
-        on_image = any(isinstance(part, QuadMesh) for part in ax.collections)
-        ax.legend(fontsize=8, framealpha=0.85, loc="upper right" if on_image else "best")
+    place_legend(ax)

@@ -13,6 +13,7 @@ from obspy_dispersion.plotting import arrays, correlations, groups, shots, train
 from obspy_dispersion.plotting.curves import plot_curves
 from obspy_dispersion.plotting.layout import plot_layout
 from obspy_dispersion.plotting.style import View, new_figure, plain, save_figure
+from obspy_dispersion.plotting.surveys import subject_text
 from obspy_dispersion.results.curve import DispersionCurve
 from obspy_dispersion.results.diagnostics import Diagnostics
 
@@ -85,17 +86,14 @@ def plot_summary(
         beside(figure.add_subplot(grid[0, 1]))
     for index, panel in enumerate(rest):
         panel(figure.add_subplot(grid[1 + index // 2, index % 2]))
-    figure.suptitle(plain(_title(curves[0])), fontsize=11)
+    figure.suptitle(plain(_title(curves)), fontsize=11)
     if outfile is not None:
         save_figure(figure, outfile)
     return figure
 
 
-def _title(curve: DispersionCurve) -> str:
-    reason = str(curve.settings.get("reason", "Dispersion"))
-    span = (
-        f"\n{str(curve.starttime)[:19]} to {str(curve.endtime)[:19]} UTC".replace("T", " ", 2)
-        if curve.starttime and curve.endtime
-        else ""
-    )
-    return reason[:1].upper() + reason[1:] + span
+def _title(curves: Sequence[DispersionCurve]) -> str:
+    # Records that have no clock start at the epoch.
+    times = [time for curve in curves for time in (curve.starttime, curve.endtime) if time and time.year > 1970]
+    span = f"\n{min(times).datetime:%Y-%m-%d %H:%M:%S} to {max(times).datetime:%Y-%m-%d %H:%M:%S} UTC" if times else ""
+    return subject_text(curves) + span

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from obspy_dispersion.numerics.geometry import wrap_degrees
-from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, label_panel, length_unit, plain
+from obspy_dispersion.plotting.style import COLOURS, FLAGGED, View, label_panel, length_unit, plain_name
 from obspy_dispersion.results.curve import DispersionCurve
 
 
@@ -27,7 +27,7 @@ def plot_record_section(ax: Axes, curve: DispersionCurve, view: View) -> None:
         ax.plot(evidence.times[inside], place + height * waveform[inside], c=COLOURS[0], lw=0.7)
     if along.size <= 6:
         for sensor, place in zip(curve.stations, along, strict=True):
-            ax.annotate(plain(sensor.code), (0.01, place), xycoords=("axes fraction", "data"), size=7, va="bottom")
+            ax.annotate(plain_name(sensor.code), (0.01, place), xycoords=("axes fraction", "data"), size=7, va="bottom")
     start, end = evidence.windows.min(), evidence.windows.max()
     margin = (end - start) / 2
     ax.set_xlim(max(start - margin, evidence.times[0]), min(end + margin, evidence.times[-1]))
@@ -40,7 +40,7 @@ def plot_power(ax: Axes, curve: DispersionCurve, view: View) -> None:
     shown = (evidence.frequency >= view.band[0] / 1.1) & (evidence.frequency <= view.band[1] * 1.1)
     for index, (sensor, power) in enumerate(zip(curve.stations, evidence.power, strict=True)):
         style = (
-            {"c": COLOURS[index], "label": plain(sensor.code)}
+            {"c": COLOURS[index], "label": plain_name(sensor.code)}
             if len(curve.stations) <= len(COLOURS)
             else {"c": COLOURS[0], "alpha": 0.5}
         )

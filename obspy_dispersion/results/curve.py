@@ -246,6 +246,11 @@ class DispersionCurve(Frozen):
     def __len__(self) -> int:
         return self.frequency.size
 
+    def _repr_html_(self) -> str:
+        from obspy_dispersion.plotting.notebook import curve_html
+
+        return curve_html(self)
+
     def __repr__(self) -> str:
         codes = [sensor.code for sensor in self.stations]
         parts = [self.method, f"{self.wave.capitalize()} {self.kind}, {mode_name(self)}"]

@@ -60,6 +60,11 @@ class CurveSet(Sequence[DispersionCurve]):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CurveSet) and self._curves == other._curves
 
+    def _repr_html_(self) -> str:
+        from obspy_dispersion.plotting.notebook import curves_html
+
+        return curves_html(self)
+
     def __repr__(self) -> str:
         reason = self[0].settings.get("reason") if self else None
         lines = [repr(curve) for curve in self]

@@ -177,6 +177,11 @@ class HVCurve(Frozen):
     def __len__(self) -> int:
         return self.frequency.size
 
+    def _repr_html_(self) -> str:
+        from obspy_dispersion.plotting.notebook import hv_html
+
+        return hv_html(self)
+
     def __repr__(self) -> str:
         codes = [sensor.code for sensor in self.stations]
         parts = [self.method, "H/V", *([f"{len(codes)} stations"] if len(codes) > 1 else filter(None, codes))]

@@ -150,21 +150,27 @@ class VelocityModel(Frozen):
 
         write_model(self, path, format)
 
+    def _repr_html_(self) -> str:
+        from obspy_dispersion.plotting.notebook import model_html
+
+        return model_html(self)
+
     def __repr__(self) -> str:
         titles = ("depth (m)", "thickness (m)", "Vs (m/s)", "Vp (m/s)", "density (kg/m3)")
-        rows = [
-            (
-                f"{depth:.4g}" if depth < 1e4 else f"{depth:.0f}",
-                f"{thickness:.1f}" if thickness else "half-space",
-                f"{vs:.0f}",
-                f"{vp:.0f}",
-                f"{density:.0f}",
-            )
-            for depth, thickness, vs, vp, density in zip(
-                self.depth, self.thickness, self.vs, self.vp, self.density, strict=True
-            )
-        ]
         return "\n".join(
             "  ".join(cell.rjust(len(title)) for cell, title in zip(row, titles, strict=True))
-            for row in (titles, *rows)
+            for row in (titles, *layer_rows(self))
         )
+
+
+def layer_rows(model: VelocityModel) -> list[tuple[str, ...]]:
+    """Depth, thickness, Vs, Vp and density as text. Lengths share their decimals, enough for the thinnest layer."""
+    decimals = max(1, 1 - int(np.floor(np.log10(model.thickness[:-1].min(initial=1)))))
+    return [
+        (
+            f"{depth:.{decimals}f}",
+            f"{thickness:.{decimals}f}" if thickness else "half-space",
+            *(f"{each:.0f}" for each in rest),
+        )
+        for depth, thickness, *rest in zip(model.depth, model.thickness, model.vs, model.vp, model.density, strict=True)
+    ]

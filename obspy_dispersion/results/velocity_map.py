@@ -134,6 +134,11 @@ class VelocityMap(Frozen):
 
         write_map(self, path, format)
 
+    def _repr_html_(self) -> str:
+        from obspy_dispersion.plotting.notebook import map_html
+
+        return map_html(self)
+
     def __repr__(self) -> str:
         return " | ".join(
             [

@@ -203,6 +203,11 @@ class CrossSpectra(Frozen):
         """So that the built-in `sum` works."""
         return self if other == 0 else NotImplemented
 
+    def _repr_html_(self) -> str:
+        from obspy_dispersion.plotting.notebook import spectra_html
+
+        return spectra_html(self)
+
     def __repr__(self) -> str:
         return (
             f"CrossSpectra | {len(self.stations)} stations, {' '.join(self.components)} | "

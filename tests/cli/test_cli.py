@@ -16,15 +16,16 @@ def survey():
     return ["measure", "waves", "--inventory", "xy.csv"]
 
 
-def test_the_demo_without_the_invert_extra_stops_at_the_curves(capsys, monkeypatch):
+def test_the_demo_without_the_invert_extra_stops_at_the_curves(capsys, monkeypatch, saved_figures):
     monkeypatch.setattr("obspy_dispersion.cli.demo.find_spec", lambda name: None)
     assert main(["demo"]) == 0
     assert "install the invert extra" in capsys.readouterr().out
     written = {path.name for path in Path("dispersion-demo").iterdir()}
     assert written == {"waveforms", "stations.xml", "curves.json", "summary.png"}
+    assert "truth" in [entry.get_text() for entry in saved_figures["summary.png"].axes[0].get_legend().get_texts()]
 
 
-def test_measure_writes_its_files_and_settings_repeat_the_run(survey, capsys):
+def test_measure_writes_its_files_and_settings_repeat_the_run(survey, capsys, saved_figures):
     assert main([*survey, "--fmin", "3", "--window-length", "16", "--output", "a.json", "--plot", "a.pdf"]) == 0
     printed = capsys.readouterr()
     assert "velocity (m/s)" in printed.out
@@ -34,7 +35,8 @@ def test_measure_writes_its_files_and_settings_repeat_the_run(survey, capsys):
     assert capsys.readouterr().out == ""
     assert od.read_curves("a.json") == od.read_curves("b.json")
     assert main(["plot", "b.json", "--output", "b.png"]) == 0
-    assert Path("b.png").exists()
+    curve, points = od.read_curves("b.json")[0], saved_figures["b.png"].axes[0].containers[0].lines[0]
+    assert points.get_ydata().tolist() == curve.velocity[curve.valid].tolist()
 
 
 def test_saved_settings_serve_another_method_and_the_format_may_be_named(survey):

@@ -15,7 +15,7 @@ def record(in_scratch_folder):
     shaped(resonance(3), seconds=600).write("noise.mseed")
 
 
-def test_measure_repeat_convert_and_plot(capsys):
+def test_measure_repeat_convert_and_plot(capsys, saved_figures):
     options = ["--smoothing", "30", "--fmin", "0.5", "--starttime", str(START + 100)]
     assert main(["hv", "noise.mseed", *options, "--output", "hv.json", "--plot", "hv.png"]) == 0
     assert "clear peak: 6 of 6" in capsys.readouterr().out
@@ -27,7 +27,8 @@ def test_measure_repeat_convert_and_plot(capsys):
     assert main(["convert", "hv.json", "site.hv"]) == 0
     np.testing.assert_allclose(od.read_hv("site.hv").ratio, curve.ratio[curve.valid], rtol=1e-5)
     assert main(["plot", "site.hv", "--output", "site.svg"]) == 0
-    assert Path("hv.png").exists()
+    lines = {line.get_label(): line for line in saved_figures["hv.png"].axes[0].lines}
+    assert lines["f0"].get_xdata()[0] == curve.f0
     assert "Frequency (Hz)" in Path("site.svg").read_text()
 
 

@@ -291,11 +291,12 @@ def test_one_bad_station_does_not_stop_the_rest():
     assert "constant" in curves[0].rejected["XX.S00..HHZ"]
 
 
-def test_the_command_on_a_sac_file():
+def test_the_command_on_a_sac_file(saved_figures):
     trace = record()[0][0]
     trace.stats.sac = {"evla": 0, "evlo": 0, "stla": 0, "stlo": 1e7 / METRES_PER_DEGREE, "o": 0}
     trace.write("a.sac", format="SAC")
     assert main(["measure", "a.sac", "--method", "ifa", "--output", "a.json", "--plot", "a.png"]) == 0
+    assert saved_figures["a.png"].axes[1].get_title("left").startswith("IFA image")
     assert_matches(od.read_curves("a.json")[0], group_of(crust), BAND, error=0.005)
     record()[0].write("a.mseed", format="MSEED")
     bare = ["--method", "ftan", "--distance", "1e7", "--origin-time", str(EVENT.time), "--phase-matched"]

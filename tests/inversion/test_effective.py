@@ -235,7 +235,9 @@ def test_without_the_extra_the_warning_gives_the_cost(monkeypatch):
         result = od.invert(curves)
     assert any("takes the effective velocity for the fundamental" in str(item.message) for item in caught)
     assert any("%" in note for note in result.notes)
-    result.plot("a.png")
+    labels = result.plot().axes[1].get_legend_handles_labels()[1]
+    assert "central model" in labels
+    assert "its Rayleigh modes" not in labels
 
 
 def test_predict_names_the_missing_extra():

@@ -161,7 +161,7 @@ class Page(HTMLParser):
         self.text += data
 
 
-def test_the_commands_and_the_report():
+def test_the_commands_and_the_report(saved_figures):
     name = "XX.<script>=A1..HHZ"
     curve = od.DispersionCurve(
         BAND, true_velocity(BAND), stations=(Sensor(name, x=1, y=2),), rejected={"<b>": "<i>dead"}
@@ -182,6 +182,9 @@ def test_the_commands_and_the_report():
     assert main(["invert", "a.json", "--settings", "b.json", "--output", "c.json"]) == 0
     assert od.read_inversion("c.json") == od.read_inversion("b.json")
     assert main(["convert", "b.json", "b.mod"]) == main(["plot", "b.mod", "--output", "b.png"]) == 0
+    drawn = saved_figures["b.png"].axes[0].lines[0].get_xdata()[::2]
+    assert drawn == pytest.approx(od.read_model("b.mod").vs)
+    assert saved_figures["a.png"].axes[1].get_title("left").startswith("Fit: ")
     assert od.read_model("b.mod").vs30 == pytest.approx(od.read_inversion("b.json").vs30)
 
 

@@ -85,7 +85,7 @@ def test_faulty_tables(text, message):
         od.read_curves("paths.csv")
 
 
-def test_the_command(capsys):
+def test_the_command(capsys, saved_figures):
     curves = [curve for f in (5, 10) for curve in survey(checkerboard(200 + 500 / f, 300, 0.01), 300, 6, frequency=f)]
     od.CurveSet([*curves, replace(curves[0], wave="love")]).write("pairs.json")
     words = ["map", "pairs.json", "--frequency", "5", "10"]
@@ -97,7 +97,9 @@ def test_the_command(capsys):
     assert od.read_curves("here.csv")[0].velocity == pytest.approx([300, 250], rel=0.01)
     assert od.read_map("m10.json").frequency == 10
     assert main(["plot", "m5.json", "--output", "map.png"]) == 0
-    assert plt.imread("map.png").std() > 0.05
+    ax = saved_figures["map.png"].axes[0]
+    assert ax.get_title("left") == "Rayleigh-wave phase velocity at 5 Hz"
+    assert np.ma.median(ax.images[0].get_array()) == pytest.approx(300, rel=0.01)
 
 
 def test_a_map_draws_on_given_axes_in_its_own_coordinates():

@@ -98,7 +98,9 @@ def test_odd_layouts_of_uniform_ground(layout):
     result = od.velocity_map([od.DispersionCurve([1, 4], [400, 200], stations=pair) for pair in pairs], 2)
     assert np.nanmax(np.abs(result.velocity - 300)) < 1e-3
     assert np.array_equal(np.isnan(result.velocity), np.isnan(result.sigma + result.resolution))
-    result.plot()
+    ax = result.plot()
+    assert np.ma.median(ax.images[0].get_array()) == pytest.approx(300)
+    assert len(ax.collections[0].get_offsets()) == len(sensors)
 
 
 @pytest.mark.parametrize(
