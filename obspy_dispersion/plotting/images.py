@@ -13,6 +13,8 @@ IMAGE_ROWS = 300  # of velocity; about a panel's height in pixels
 
 def draw_image(ax: Axes, x: Array, velocity: Array, image: Array, label: str) -> None:
     """`image` is (x, velocity), from 0 to 1."""
+    if x.size == 1:  # a lone column would have no width
+        x, image = x * np.array([0.99, 1.01]), np.repeat(image, 2, axis=0)
     mesh = ax.pcolormesh(x, velocity, image.T, vmin=0, vmax=1, cmap="Blues", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, pad=0.01, label=label)
 
