@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from textwrap import fill
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
-CORNERS = ("upper right", "upper left", "lower left", "lower right")
+CORNERS: Final = ("upper right", "upper left", "lower left", "lower right")
 SMALL_TYPE = 8  # points
 LETTER_WIDTH = 0.58  # of the type's size; the mean of English text in Matplotlib's font, with some to spare
 CLEARANCE = 4  # points between a legend and the middle of a marker, which is more than any marker's radius
@@ -63,7 +63,7 @@ def _is_free(box: Bbox, drawn: list[Path]) -> bool:
     return not any(
         box.count_contains(path.vertices)
         or (path.codes is None and path.intersects_bbox(box, filled=False))
-        or (path.codes is not None and Path.CLOSEPOLY in path.codes and path.intersects_bbox(box))
+        or (np.any(path.codes == Path.CLOSEPOLY) and path.intersects_bbox(box))
         for path in drawn
     )
 
