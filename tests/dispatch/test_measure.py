@@ -29,9 +29,10 @@ def test_one_line_of_the_table_reaches_the_dispatcher_the_command_and_the_figure
         return replace(curve, velocity=curve.velocity / 2, method="halved")
 
     entry = replace(methods.METHODS["esac"], function=halved, estimate=estimate, panels=("pair coherence",))
+    usual = array_curves()[0]  # other tests share it, so it must not be measured with the new line
     monkeypatch.setitem(methods.METHODS, "halved", entry)
     curves = od.measure(*array(), method="halved", fmax=10)
-    assert np.nanmedian(curves[0].at([6, 8]) / array_curves()[0].at([6, 8])) == pytest.approx(0.5, rel=0.02)
+    assert np.nanmedian(curves[0].at([6, 8]) / usual.at([6, 8])) == pytest.approx(0.5, rel=0.02)
     assert "ESAC coherence of the pairs" in [ax.get_title("left") for ax in curves.plot().axes]
     with pytest.raises(SystemExit):
         main(["measure", "--help"])
