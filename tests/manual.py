@@ -2,9 +2,9 @@
 
 Usage: python tests/manual.py [PAGE...]. With no page it refreshes them all.
 
-A page's `python` and `sh` blocks run in order, in a folder that holds the demo. An `output` block shows what the example
-before it printed, or only its first lines if the block ends in "...".
-The picture `figures/arrays-site.png` is the `site.png` that the examples of arrays.md save.
+A page's `python` and `sh` blocks run in order, in a folder that holds the demo. An `output` block shows what the
+example before it printed, or only its first lines if the block ends in "...". The picture `figures/arrays-site.png` is
+the `site.png` that the examples of arrays.md save. A `py` block needs a data centre, and test_fetch.py runs it.
 """
 
 import re
