@@ -6,7 +6,7 @@ from typing import Any
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs, read_stations, read_waveforms
-from obspy_dispersion.cli.options import add_shared
+from obspy_dispersion.cli.options import add_shared, with_flags
 from obspy_dispersion.core.public import options_of
 from obspy_dispersion.core.settings import only
 from obspy_dispersion.io.hv import HV_FORMATS, hv_format_for
@@ -20,9 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="three components: files, folders or wildcards")
     add_shared(parser, "inventory", "vertical", "fmin", "fmax", "starttime", "endtime", "window-length")
     parser.add_argument("--smoothing", type=float, metavar="B", help="Konno and Ohmachi's constant (default: 40)")
-    parser.add_argument(
-        "--no-response", dest="response", action="store_const", const=False, help="the data are corrected already"
-    )
+    add_shared(parser, "no-response")
     parser.add_argument("--settings", metavar="FILE", help="repeat the run of a result saved as JSON")
     parser.add_argument("--output", metavar="FILE", help="save the curve (.json, .csv, .hv)")
     parser.add_argument("--format", metavar="F", help=f"of --output: {', '.join(HV_FORMATS)}")
@@ -37,14 +35,11 @@ def run(arguments: Namespace) -> None:
         from obspy_dispersion.plotting.style import figure_format  # Matplotlib takes longer to load than H/V to run
 
         figure_format(arguments.plot)
-    options = _saved_options(arguments.settings) if arguments.settings else {}
-    given = {name: value for name in HV_FLAGS if (value := getattr(arguments, name)) is not None}
-    if given.keys() & {"fmin", "fmax"}:
-        options.pop("frequencies", None)
+    options = with_flags(_saved_options(arguments.settings) if arguments.settings else {}, arguments, HV_FLAGS)
     progress = not arguments.quiet
     stream = read_waveforms(arguments.files, progress)
     inventory = read_stations(arguments.inventory, [arguments.output])
-    curve = od.hv(stream, inventory, progress=progress, **options | given)
+    curve = od.hv(stream, inventory, progress=progress, **options)
     if arguments.output:
         curve.write(arguments.output, arguments.format)
     if arguments.plot:

@@ -6,8 +6,8 @@ import numpy as np
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs, read_event, read_stations, read_waveforms
-from obspy_dispersion.cli.options import add_shared, check_title
-from obspy_dispersion.cli.replay import saved_run
+from obspy_dispersion.cli.options import add_shared, check_title, with_flags
+from obspy_dispersion.cli.replay import for_form, saved_run
 from obspy_dispersion.cli.tables import describe
 from obspy_dispersion.core.checks import canonical
 from obspy_dispersion.core.errors import OptionError
@@ -22,6 +22,7 @@ from obspy_dispersion.plotting.style import figure_format
 MOST_OFFSETS = 100_000  # in a range; more is a slip of the keyboard (by judgement)
 MEASURE_FLAGS = (
     "method",
+    "form",
     "wave",
     "fmin",
     "fmax",
@@ -53,6 +54,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_shared(parser, "inventory")
     parser.add_argument("--event", metavar="FILE", help="one earthquake, in QuakeML or any format that ObsPy reads")
     parser.add_argument("--method", metavar="M", help=f"auto (the default), {', '.join(METHODS)}")
+    published = ", ".join(name for name, method in METHODS.items() if "form" in method.options())
+    parser.add_argument("--form", metavar="F", help=f"stable (the default), or paper: as published, for {published}")
     parser.add_argument("--wave", metavar="W", help="rayleigh or love")
     parser.add_argument("--mode", type=int, metavar="N", help="for group velocity; 0 is the fundamental")
     parser.add_argument("--distance", type=float, metavar="M", help="metres, where the headers do not give it")
@@ -83,10 +86,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_shared(parser, "vertical", "fmin", "fmax")
     parser.add_argument("--vmin", type=float, metavar="V", help="lowest velocity, m/s")
     parser.add_argument("--vmax", type=float, metavar="V", help="highest velocity, m/s")
-    add_shared(parser, "starttime", "endtime", "window-length", "block-length")
-    parser.add_argument(
-        "--no-response", dest="response", action="store_const", const=False, help="the data are corrected already"
-    )
+    add_shared(parser, "starttime", "endtime", "window-length", "block-length", "no-response")
     parser.add_argument("--calibration", metavar="FILE", help="from the huddle command")
     parser.add_argument("--settings", metavar="FILE", help="repeat the run of a result saved as JSON")
     parser.add_argument("--output", metavar="FILE", help="save the curves; the suffix chooses the format")
@@ -111,7 +111,9 @@ def run(arguments: Namespace) -> None:
         options = only(options, (*METHODS[method].options(options.get("data_type")), *GENERAL_OPTIONS))
     if arguments.offsets or arguments.source:  # either replaces the saved geometry
         options |= {"offsets": None, "source": None}
-    options |= {name: value for name in MEASURE_FLAGS if (value := getattr(arguments, name)) is not None}
+    if arguments.form:
+        options = for_form(options, arguments.form)
+    options = with_flags(options, arguments, MEASURE_FLAGS)
     if arguments.offsets:
         options["offsets"] = [offset for word in arguments.offsets for offset in _offsets(word)]
     if arguments.calibration:

@@ -1,6 +1,7 @@
 """The flags that several commands share, so that each has one spelling and one meaning."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from obspy_dispersion.core.errors import OptionError
@@ -15,6 +16,12 @@ SHARED: dict[str, dict[str, Any]] = {
     "channel": {"metavar": "CODES", "help": "in order of preference (default: BH?,HH?,...)"},
     "vertical": {"metavar": "CODE", "help": "the vertical channel, such as DP2 or 2; it overrides the metadata"},
     "title": {"metavar": "TEXT", "help": "of the page that --report writes, such as the site's name"},
+    "no-response": {
+        "dest": "response",
+        "action": "store_const",
+        "const": False,
+        "help": "the data are corrected already",
+    },
     "inventory": {
         "nargs": "+",
         "action": "extend",
@@ -27,6 +34,15 @@ SHARED: dict[str, dict[str, Any]] = {
 def add_shared(parser: ArgumentParser, *names: str, **changes: Any) -> None:
     for name in names:
         parser.add_argument(f"--{name}", **SHARED[name] | changes)
+
+
+def with_flags(saved: Mapping[str, Any], arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """The options of a saved run, with those of the flags `names` that were given over them."""
+    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    options = {**saved, **given}
+    if given.keys() & {"fmin", "fmax"}:  # or the saved frequencies would overrule them
+        options.pop("frequencies", None)
+    return options
 
 
 def check_title(arguments: Namespace) -> None:

@@ -5,12 +5,15 @@ from typing import Any
 from obspy.core.event import Origin
 
 import obspy_dispersion as od
+from obspy_dispersion.core.checks import canonical
 from obspy_dispersion.core.settings import Options, only
 from obspy_dispersion.dispatch.measure import GENERAL_OPTIONS
 from obspy_dispersion.dispatch.methods import METHODS
 
 # Files of release 0.1.0 have no `event_given`. They record it only as these words in their `reason`.
 STORED_EVENT_GIVEN = "an event was given"
+# What a run resolves for its form, or means otherwise in the other. So is `taper` of an earthquake, but not of noise.
+FORM_OPTIONS = ("filter_length", "delta", "alpha", "smoothing", "crossing_constraint")
 
 
 def saved_run(path: str) -> tuple[dict[str, Any], Origin | None]:
@@ -27,6 +30,14 @@ def saved_run(path: str) -> tuple[dict[str, Any], Origin | None]:
     if source is None or not settings["event_given"]:
         return options, None
     return options, Origin(time=source.time, latitude=source.latitude, longitude=source.longitude, depth=source.depth)
+
+
+def for_form(saved: dict[str, Any], form: str) -> dict[str, Any]:
+    """Without the options that belong to the saved run's form, if that is not `form`."""
+    if canonical(form) == saved.get("form", "stable"):
+        return saved
+    dropped = (*FORM_OPTIONS, "taper") if saved.get("data_type") == "earthquake" else FORM_OPTIONS
+    return {name: value for name, value in saved.items() if name not in dropped}
 
 
 def _migrated(settings: Options) -> Options:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from obspy import Inventory, Stream
 
-from obspy_dispersion.core.checks import choose
+from obspy_dispersion.core.checks import canonical, choose
 from obspy_dispersion.core.errors import OptionError, UnsuitableError, warn
 from obspy_dispersion.core.public import public
 from obspy_dispersion.core.settings import DataSettings, Options, check_names, check_values, only
@@ -81,6 +81,7 @@ def measure(
         'cross-correlation' means `two_station` for an earthquake, and `aki` for noise.
     **options
         Passed on to the estimators, whose own help lists them. `data_type` and `match` serve all of them.
+        Any other goes to those that have it, and one that none has is refused.
     {shared}
 
     Returns
@@ -116,12 +117,24 @@ def measure(
             "Choose another method, pass the event, or set data_type"
         )
     curves, layout = ROUTES[data_type](stream, inventory, event, chosen, options | {"wave": wave})
+    if canonical(options.get("form")) == "paper":
+        curves = _naming_usual_forms(curves)
     reason = f"{DESCRIPTIONS[data_type]}, as {why}; {layout}"
     logger.info("%s: %s", reason, ", ".join(dict.fromkeys(curve.method for curve in curves)))
     recorded = {"method": asked, "data_type": data_type, "reason": reason} | only(general.given, ["match"])
     if data_type == "earthquake":
         recorded["event_given"] = event is not None
     return CurveSet(replace(curve, settings={**curve.settings, **recorded}) for curve in curves)
+
+
+def _naming_usual_forms(curves: list[DispersionCurve]) -> list[DispersionCurve]:
+    """Only some estimators have a published form. The first curve names the others that ran."""
+    ran = [METHODS[name] for name in dict.fromkeys(curve.method for curve in curves) if name in METHODS]
+    usual = ", ".join(method.name for method in ran if "form" not in method.options())
+    if not usual:
+        return curves
+    note = f'form="paper" does not apply to {usual}. For a published form alone, choose its method.'
+    return [with_note(curves[0], note), *curves[1:]]
 
 
 def _data_type(
@@ -166,10 +179,10 @@ def _noise(data: Any, inventory: Inventory | None, event: Any, method: Method | 
 
 
 def _array_or_network(field: NoiseField, settings: AkiSettings) -> Outcome:
-    """A small array that gives no valid point is tried pair by pair too."""
+    """A small array that gives no valid point is tried pair by pair too, unless the paper's form was asked for."""
     count = field.usable.size
     array, modes = side_by_side(array_curves, resolved_modes, field) if samples_the_waves(field) else ([], [])
-    if not array or (not array[0].valid.any() and count <= ARRAY_STATIONS / 4):
+    if not array or (not array[0].valid.any() and count <= ARRAY_STATIONS / 4 and settings.form != "paper"):
         pairs = network_curves(field, settings, every_pair=not array)
         mean = average(pairs)
         clashes = np.count_nonzero(mean.flags & Flag.DISAGREEMENT)
