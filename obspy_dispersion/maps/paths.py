@@ -63,7 +63,7 @@ def paths_at(curves: Sequence[DispersionCurve], frequency: float) -> Paths:
 
 def _ends(curve: DispersionCurve) -> tuple[Sensor, ...]:
     """Its two stations; or, for an earthquake's group velocity, the epicentre and the station. Else nothing."""
-    if curve.method == "average":
+    if curve.method == "average" and curve.kind == "group":  # its two stations may each have had a path of their own
         return ()
     places = {(sensor.latitude, sensor.longitude, sensor.x, sensor.y): sensor for sensor in curve.stations}
     ends = tuple(places.values())

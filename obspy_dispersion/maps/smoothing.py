@@ -146,10 +146,19 @@ class _Problem:
         return replace(best, kept=first.kept)
 
 
+def _ordinary(slowness: Array) -> Array:
+    """False for a path that is further from the median than all the others together, in their sum of squares.
+
+    Among few paths it would set the field's spread, and then pass for ground. It comes back if the others allow it.
+    """
+    squares = np.log(slowness / np.median(slowness)) ** 2
+    return squares <= squares.sum() / 2
+
+
 def fitted_field(paths: Paths, grid: Grid) -> tuple[Smoothing, FieldFit]:
     """A coarse grid finds the gross outliers and the kind of field. `grid` then settles the rest."""
     coarse = _Problem(paths, Grid.around(paths.ends, paths.geographic, min(TRIAL_NODES, grid.size)))
-    first = Smoothing(CORRELATION_SHARES[1] * coarse.lengths.max(), LENGTH_POWERS[1], np.ones(len(paths.ends), bool))
+    first = Smoothing(CORRELATION_SHARES[1] * coarse.lengths.max(), LENGTH_POWERS[1], _ordinary(paths.slowness))
     smoothing = coarse.likeliest(coarse.settled(coarse.prior(first), first, robust=True)[0])
     fine = _Problem(paths, grid)
     return fine.settled(fine.prior(smoothing), smoothing, robust=False)

@@ -30,7 +30,7 @@ GAUSSIAN_WIDTH = float(np.sqrt(8 * np.log(2)))  # the full width at half height,
 
 
 @public()
-def velocity_map(curves: Iterable[DispersionCurve], frequency: float) -> VelocityMap:
+def velocity_map(curves: Iterable[DispersionCurve | CurveSet], frequency: float) -> VelocityMap:
     """A map of phase or group velocity at one frequency, from the curves of many paths.
 
     Each path's slowness is the mean, along a straight ray or a great circle, of a Gaussian field with the covariance
@@ -42,9 +42,9 @@ def velocity_map(curves: Iterable[DispersionCurve], frequency: float) -> Velocit
 
     Parameters
     ----------
-    curves : CurveSet or iterable of DispersionCurve
+    curves : CurveSet, or iterable of DispersionCurve or CurveSet
         Of one wave, kind and mode, from `measure` or `read_curves`. Curves between two stations are used, and
-        group velocities from an earthquake to a station. Others, such as an average, are passed over.
+        group velocities from an earthquake to a station. Others, such as a network's average, are passed over.
     frequency : float
         In Hz. A curve takes part if it is valid there.
 
@@ -69,7 +69,7 @@ def velocity_map(curves: Iterable[DispersionCurve], frequency: float) -> Velocit
     frequency = positive("frequency", frequency)
     if isinstance(curves, str | PathLike) or not isinstance(curves, Iterable):
         raise DispersionError(f"velocity_map takes curves, from measure or read_curves; not a {type(curves).__name__}")
-    paths = paths_at(CurveSet(curves), frequency)
+    paths = paths_at(CurveSet(curve for item in curves for curve in _members(item)), frequency)
     grid = Grid.around(paths.ends, paths.geographic, int(np.clip(NODES_PER_PATH * len(paths.ends), *NODE_COUNTS)))
     smoothing, fit = fitted_field(paths, grid)
     kept, outliers = np.flatnonzero(smoothing.kept), np.flatnonzero(~smoothing.kept)
@@ -110,6 +110,10 @@ def velocity_map(curves: Iterable[DispersionCurve], frequency: float) -> Velocit
         },
         notes=(*paths.notes, few) if stations < FEW_STATIONS else paths.notes,
     )
+
+
+def _members(item: DispersionCurve | CurveSet) -> Iterable[DispersionCurve]:
+    return item if isinstance(item, CurveSet) else [item]
 
 
 def _constrained(coverage: Array) -> Array:

@@ -70,7 +70,7 @@ def test_where_no_path_runs_is_masked():
 def test_repeats_count_once_and_other_curves_not_at_all(curves, result):
     turned = [replace(curve, stations=curve.stations[::-1]) for curve in curves]
     slipped = replace(curves[0], velocity=[500])
-    others = [replace(slipped, method="average"), replace(slipped, flags=1), od.DispersionCurve([1], [9], wave="love")]
+    others = [od.CurveSet(curves).average(), replace(slipped, flags=1), od.DispersionCurve([1], [9], wave="love")]
     found = od.velocity_map([*others, *curves, *turned, slipped], 1)
     assert len(found.paths) == len(curves)
     assert np.nanmedian(np.abs(found.velocity / result.velocity - 1)) < 0.002
@@ -177,3 +177,21 @@ def test_field_paths_give_the_published_maps(data, period):
     ours = result.at(latitude, longitude)
     assert np.corrcoef(ours, published)[0, 1] > 0.85
     assert np.median(np.abs(ours / published - 1)) < 0.01
+
+
+@pytest.mark.parametrize("factor", [0.001, 0.5, 2])
+def test_one_wild_path_among_few_is_left_out(factor):
+    first, *others = survey(GROUND, 1000, 6, stated=False)
+    found = od.velocity_map([replace(first, velocity=factor * first.velocity), *others], 1)
+    assert list(found.rejected) == ["S0-S1"]
+    assert 250 < np.nanmin(found.velocity) < np.nanmax(found.velocity) < 350
+
+
+def test_sets_and_a_pairs_average_are_mapped():
+    curves = survey(GROUND, 1000, 6)
+    expected = od.velocity_map(curves, 1).velocity
+    np.testing.assert_array_equal(od.velocity_map([od.CurveSet(curves[:4]), *curves[4:]], 1).velocity, expected)
+    averages = [od.CurveSet([curve, curve]).average() for curve in curves]
+    np.testing.assert_allclose(od.velocity_map(averages, 1).velocity, expected, rtol=0.01)
+    with pytest.raises(od.DispersionError, match="none of the 15 curves"):  # of an earthquake, they would be two paths
+        od.velocity_map([replace(curve, kind="group") for curve in averages], 1)
