@@ -120,6 +120,10 @@ def invert(
         cautions.append(f'{method} does not use H/V. Use method="auto", with the invert extra.')
         target = replace(target, hv=())
     solution = SEARCHES[method][0](target, settings)
+    used = set(map(_label, solution.target.observed))
+    if passed_over := [label for label in map(_label, target.observed) if label not in used]:
+        names = "; ".join(dict.fromkeys(passed_over))
+        cautions.append(f'{method} does not use {names}. Use method="auto", with the invert extra.')
     if method in EXACT_METHODS and is_suspect(target, solution.model, _misfit(solution)):
         solution = _with_numbers_checked(solution, SEARCHES[method][0](target.without_overtones(), settings))
     target, misfit = solution.target, _misfit(solution)
@@ -144,6 +148,10 @@ def invert(
         hv=target.hv,
         predicted_hv=predicted_hv,
     )
+
+
+def _label(curve: DispersionCurve) -> str:
+    return f"{curve.wave.capitalize()} {curve.kind} velocity, mode {curve.mode}"
 
 
 def _misfit(solution: Solution) -> float:

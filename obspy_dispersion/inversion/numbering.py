@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from obspy_dispersion.ground.modes import forward
-from obspy_dispersion.inversion.target import Target, relative_error
+from obspy_dispersion.inversion.target import LEAST_INVERTED_POINTS, Target, relative_error
 from obspy_dispersion.results.curve import DispersionCurve
 from obspy_dispersion.results.model import VelocityModel
 
@@ -41,7 +41,8 @@ def overtones_of(target: Target) -> list[DispersionCurve]:
 def is_suspect(target: Target, model: VelocityModel, misfit: float) -> bool:
     """`model` was fitted to the whole target, with this rms `misfit`."""
     overtones = overtones_of(target)
-    if not overtones or len(overtones) == len(target.observed):
+    fundamental_points = sum(len(part) for part in target.parts if part.mode == 0)
+    if not overtones or fundamental_points < LEAST_INVERTED_POINTS:  # too few give no ground to judge a number on
         return False
     return max(misfit, *(_misfit(model, curve, curve.mode) for curve in overtones)) > SUSPECT_MISFIT
 

@@ -26,3 +26,15 @@ def test_a_ridge_that_fits_another_number_better_is_named(method, modes_used):
         result = od.invert([FUNDAMENTAL, replace(ridge(2), mode=1, method=method)], **KNOWN)
     assert any("20 to 40 Hz) fits better as mode 2" in note for note in result.notes)
     assert [curve.mode for curve in result.observed] == modes_used
+
+
+@pytest.mark.filterwarnings("ignore::obspy_dispersion.DispersionWarning")
+def test_one_point_of_the_fundamental_judges_no_number():
+    curves = [od.forward(SITE, [10]), ridge(1), replace(ridge(2), mode=3)]
+    result = od.invert([replace(curve, method="fj") for curve in curves], **KNOWN)
+    assert [curve.mode for curve in result.observed] == [0, 1, 3]
+
+
+def test_an_overtone_that_the_method_cannot_use_is_named():
+    with pytest.warns(od.DispersionWarning, match="dix does not use Rayleigh phase velocity, mode 1"):
+        od.invert([FUNDAMENTAL, ridge(1)], "dix")
