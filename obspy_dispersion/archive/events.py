@@ -12,6 +12,7 @@ from obspy.core.event import Event, Origin
 
 from obspy_dispersion.archive.fetch import fetch
 from obspy_dispersion.archive.settings import FetchSettings
+from obspy_dispersion.core.checks import canonical
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.progress import with_progress
 from obspy_dispersion.core.public import options_of, public
@@ -99,7 +100,7 @@ def measure_events(client: Any, catalog: Iterable[Event | Origin], *, method: st
 def _event_curve(curves: CurveSet, method: str) -> DispersionCurve:
     """The recommended curve, or the average where `method` gave one for each pair or station."""
     alike = curves.select(kind=curves[0].kind, mode=curves[0].mode)
-    return curves[0] if method in ("auto", "tripartite") or len(alike) == 1 else alike.average()
+    return curves[0] if canonical(method) in ("auto", "tripartite") or len(alike) == 1 else alike.average()
 
 
 def _source_of(event: Event | Origin) -> Source | None:

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import obspy_dispersion as od
 from obspy_dispersion.cli.inputs import check_outputs, read_result
 from obspy_dispersion.io.curves import FORMATS
-from obspy_dispersion.io.hv import HV_FORMATS, is_hv_file
+from obspy_dispersion.io.hv import HV_FORMATS
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     check_outputs([arguments.output], [arguments.source])
-    result = od.read_hv(arguments.source) if is_hv_file(arguments.source) else read_result(arguments.source)
+    result = read_result(arguments.source)
     if isinstance(result, od.CrossSpectra):
         raise od.DispersionError(f"{arguments.source}: holds cross-spectra. Measure them first")
     if arguments.curve is not None:

@@ -16,6 +16,7 @@ from obspy_dispersion.core.errors import DispersionError, FileAccessError, Forma
 from obspy_dispersion.core.progress import with_progress
 from obspy_dispersion.ingest.shot_headers import keep_measurement_system
 from obspy_dispersion.io.files import read_start
+from obspy_dispersion.io.hv import is_hv_file
 from obspy_dispersion.io.maps import is_map_file
 from obspy_dispersion.io.sac import read_unrecognised_sac
 from obspy_dispersion.io.zipped import main_part
@@ -24,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 EXIT_PARTIAL = 3  # a job finished without some of its data; 1 is a failure, and argparse takes 2
 
-Result = od.CurveSet | od.VelocityModel | od.Inversion | od.CrossSpectra | od.VelocityMap
+Result = od.CurveSet | od.VelocityModel | od.Inversion | od.CrossSpectra | od.VelocityMap | od.HVCurve
 
 
 def files_named(names: Sequence[str]) -> Iterator[Path]:
@@ -107,6 +108,8 @@ def read_event(name: str | None) -> Catalog | None:
 
 def read_result(path: str) -> Result:
     """Whatever of ours, or of the supported formats, the file holds."""
+    if is_hv_file(path):
+        return od.read_hv(path)
     start = read_start(path, 4096).replace(b"\0", b"")
     if start.startswith(b"PK"):
         return od.read_curves(path) if main_part(path) else od.read_cross_spectra(path)

@@ -12,11 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--output", "--plot", required=True, metavar="FILE", help="the figure (.png, .pdf, .svg)")
 
 
-def _read(
-    files: list[str],
-) -> Result | od.HVCurve:
+def _read(files: list[str]) -> Result:
     if len(files) == 1:
-        return od.read_hv(files[0]) if is_hv_file(files[0]) else read_result(files[0])
+        return read_result(files[0])
     if ratios := next(filter(is_hv_file, files), None):
         raise od.DispersionError(f"{ratios}: holds H/V, which has a figure of its own. Plot it alone")
     return od.CurveSet(curve for path in files for curve in od.read_curves(path))

@@ -9,16 +9,12 @@ from scipy.special import j0, j1
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.ground.wavefield import WAVENUMBER_STEP, Flexibility
+from obspy_dispersion.numerics.tapers import ramp
 
 LARGEST_PHASE_STEP = 2.0  # radians, of the typical wave at the farthest offset; at π the sum would alias it
 FINEST_STEP = 0.003  # in ln k; it serves 100 wavelengths, by which damping has left nothing
 STATIC_REACH = 15.0  # in kr at the nearest offset; the taper then starts past the second zero of J0
 INTEGRATED_WAVES = (2.0, 8.0)  # of the slowest wave's k: the least and the most to which the sum goes (by judgement)
-
-
-def _fade(position: Array) -> Array:
-    """From 1 at position 0 to 0 at position 1."""
-    return np.cos(np.pi / 2 * np.clip(position, 0, 1)) ** 2
 
 
 class LineTransform:
@@ -42,8 +38,8 @@ class LineTransform:
         self.omega = omega[self.rows]
         width = (knee * step)[:, None] * np.cosh(position)
         # kF tends to a constant, the ground's static yield, so the sum must fade out. So must what its steps alias.
-        weight = self.wavenumber * width * _fade(2 * self.wavenumber / highest[:, None] - 1)
-        weights = weight[..., None] * _fade(2 * width[..., None] * offset / np.pi - 1.5)
+        weight = self.wavenumber * width * ramp(self.wavenumber / highest[:, None], 1, 0.5)
+        weights = weight[..., None] * ramp(width[..., None] * offset / np.pi, 1.25, 0.75)
         phase = self.wavenumber[..., None] * offset
         if wave == "love":
             near = j1(phase) / phase

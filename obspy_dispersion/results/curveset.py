@@ -146,12 +146,13 @@ class CurveSet(Sequence[DispersionCurve]):
 def _without_sources(curves: Iterable[DispersionCurve]) -> list[DispersionCurve]:
     """Without the curves of single sources that are part of a curve of several, which is among them."""
     curves = list(curves)
+    wholes = [curve for curve in curves if len(curve.settings.get("sources", ())) > 1]
 
     def is_part(curve: DispersionCurve, whole: DispersionCurve) -> bool:
-        named = curve.settings.get("of_source") in whole.settings.get("sources", ()) and curve.wave == whole.wave
-        return named and len(whole.settings["sources"]) > 1 and _same_time(curve, whole)
+        named = curve.settings.get("of_source") in whole.settings["sources"]
+        return named and curve.wave == whole.wave and _same_time(curve, whole)
 
-    return [curve for curve in curves if not any(is_part(curve, whole) for whole in curves)]
+    return [curve for curve in curves if not any(is_part(curve, whole) for whole in wholes)]
 
 
 def _same_time(first: DispersionCurve, second: DispersionCurve) -> bool:

@@ -269,3 +269,7 @@ def test_a_cache_of_each_version_still_opens(centre, monkeypatch, recwarn, versi
     assert [trace.id for trace in stream] == inventory.get_contents()["channels"] == ["XX.S00..HHZ"]
     assert stream[0].data.tolist() == list(range(20))
     assert stream.missing == {"XX.S01": "no data"}
+
+
+def test_the_method_of_events_may_be_in_capitals(centre):
+    assert od.measure_events(centre.client(), [EVENT], method="AUTO", fmin=1 / 80, **QUICK)[1].method == "tripartite"

@@ -94,3 +94,18 @@ def test_the_average_of_curves_far_apart_is_flagged(velocities, flag):
 def test_a_name_for_an_index_points_to_select():
     with pytest.raises(od.DispersionError, match="select"):
         od.CurveSet()["spac"]
+
+
+def test_an_average_does_not_compare_each_pair_of_curves():
+    class Settings(dict):
+        reads = 0
+
+        def get(self, *arguments):
+            Settings.reads += 1
+            return super().get(*arguments)
+
+    curves = od.CurveSet(od.DispersionCurve([1, 2], [300, 300]) for _ in range(100))
+    for curve in curves:
+        object.__setattr__(curve, "settings", Settings())
+    assert curves.average().velocity == pytest.approx(300)
+    assert Settings.reads < 1000
