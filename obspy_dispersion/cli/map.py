@@ -56,7 +56,8 @@ def run(arguments: Namespace) -> None:
         result.write(output)
     for result, plot in zip(maps, plots, strict=False):
         result.plot(plot)
-    print("\n".join(map(str, maps)) if len(maps) > 1 else _described(maps[0]))
+    notes = [note for note in maps[0].notes if all(note in result.notes for result in maps)]
+    print("\n".join([*map(str, maps), *notes]) if len(maps) > 1 else _described(maps[0]))
     if arguments.at:
         first, second = arguments.at
         curve = od.local_curve(maps, first, second) if maps[0].geographic else od.local_curve(maps, x=first, y=second)

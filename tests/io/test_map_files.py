@@ -106,3 +106,10 @@ def test_a_map_draws_on_given_axes_in_its_own_coordinates():
     assert result.plot(ax) is ax
     assert ax.images[0].get_extent() == pytest.approx([*result.x[[0, -1]], *result.y[[0, -1]]])
     assert ax.xaxis.get_major_formatter()(180.5, 0) == "179.5°W"
+
+
+def test_several_maps_print_the_caution_that_they_share(capsys):
+    ground = checkerboard(300, 500)
+    od.CurveSet(curve for f in (1, 2) for curve in survey(ground, 1000, 5, frequency=f)).write("few.json")
+    assert main(["map", "few.json", "--frequency", "1", "2"]) == 0
+    assert capsys.readouterr().out.count("With only 5 stations") == 1
