@@ -243,9 +243,7 @@ def test_the_guides_script_matches_the_files_on_el_salvador(data, tmp_path):
     stream, inventory = field_survey(data / "el_salvador_2012", "responses/*.pz")
     source = excitation_of(None, stream).source
     catalog = Catalog([Event(origins=[origin(source.latitude, source.longitude, source.time)])])
-    script = re.search(r"```py\n(.*?)```", (Path(__file__).parents[2] / "docs/archives.md").read_text(), re.S)[
-        1
-    ]
+    script = re.search(r"```py\n(.*?)```", (Path(__file__).parents[2] / "docs/archives.md").read_text(), re.S)[1]
     assert len(script.strip().splitlines()) < 10
     with serve(stream.select(component="Z"), tmp_path) as url, Centre(inventory, url, catalog) as centre:
         names = {}
