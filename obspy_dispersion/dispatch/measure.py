@@ -117,7 +117,7 @@ def measure(
             "Choose another method, pass the event, or set data_type"
         )
     curves, layout = ROUTES[data_type](stream, inventory, event, chosen, options | {"wave": wave})
-    if canonical(options.get("form")) == "paper":
+    if canonical(options.get("form", "")) == "paper":
         curves = _naming_usual_forms(curves)
     reason = f"{DESCRIPTIONS[data_type]}, as {why}; {layout}"
     logger.info("%s: %s", reason, ", ".join(dict.fromkeys(curve.method for curve in curves)))

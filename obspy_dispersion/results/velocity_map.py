@@ -171,7 +171,7 @@ def as_points(velocity_map: VelocityMap, latitude: Any, longitude: Any, x: Any, 
 def between_nodes(velocity_map: VelocityMap, values: Array, points: Array) -> Array:
     """Bilinear in the nodes that have values. NaN where the masked ones would weigh more than half."""
     grid = grid_of(velocity_map)
-    finite = np.isfinite(points).all(axis=-1)
+    finite = np.isfinite(points[..., 0]) & np.isfinite(points[..., 1])
     points = np.where(finite[..., None], points, 0)
     x, y = grid.own_x(points[..., 0]), points[..., 1]
     inside = finite & (x >= grid.x[0]) & (x <= grid.x[-1]) & (y >= grid.y[0]) & (y <= grid.y[-1])
