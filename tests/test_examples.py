@@ -8,12 +8,15 @@ from pathlib import Path
 
 import manual
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 from support import assert_matches
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.demo import SITE, SITE_ON_ROCK
 from obspy_dispersion.cli.main import main
+from obspy_dispersion.plotting.style import REJECTED
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +35,8 @@ def test_the_demo_finds_its_own_truth(demo, monkeypatch):
     curve = od.read_curves("dispersion-demo/curves.json")[0]
     assert_matches(curve, od.predict(SITE, curve).at, (3, 18), error=0.015)
     assert list(curve.rejected) == ["XX.S07..HHZ"]
-    assert plt.imread("dispersion-demo/summary.png").std() > 0.05
+    curves_panel = plt.imread("dispersion-demo/summary.png")[:600, :700, :3]
+    assert np.count_nonzero(np.abs(curves_panel - to_rgb(REJECTED)).max(axis=2) < 0.1) > 200  # the line of the truth
     shots = od.read_curves("dispersion-demo/site/shots.json")[0]
     assert_matches(shots, od.predict(SITE_ON_ROCK, shots).at, (15, 50), error=0.015)
     findings = dict(re.findall(r"<dt>(.*?)</dt>\s*<dd>([\d.]+)", Path("dispersion-demo/site.html").read_text("utf-8")))
