@@ -1,6 +1,7 @@
 """What a channel's code says."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 
 # SEED instrument codes that record ground motion, the best first.
@@ -11,6 +12,7 @@ COMPONENT_WORDS = {
     "N": r"N[-_/ ]?S|NORTH",
     "E": r"E[-_/ ]?W|EAST",
 }
+CHANNELS_NAMED = 6  # in a message; the rest are only counted (by judgement)
 _SPELT = {letter: re.compile(rf"(?:(.*[-_ ]))?(?:{words})(\d?)") for letter, words in COMPONENT_WORDS.items()}
 
 
@@ -26,6 +28,11 @@ def split_code(code: str) -> tuple[str, str]:
 
 def component_letter(code: str) -> str:
     return split_code(code)[1]
+
+
+def name_channels(ids: Collection[str]) -> str:
+    more = f" and {len(ids) - CHANNELS_NAMED} more" if len(ids) > CHANNELS_NAMED else ""
+    return ", ".join(list(ids)[:CHANNELS_NAMED]) + more
 
 
 def seed_instrument(code: str) -> str | None:

@@ -9,6 +9,7 @@ from obspy.core.inventory import PolesZerosResponseStage, Response
 
 from obspy_dispersion.core.errors import warn
 from obspy_dispersion.ingest.channel import Channel
+from obspy_dispersion.ingest.codes import name_channels
 from obspy_dispersion.ingest.filters import DOUBTFUL_PHASE, is_doubtful
 from obspy_dispersion.ingest.idep import NANOMETRE, is_in_metres
 from obspy_dispersion.ingest.instruments import Instrument
@@ -45,8 +46,7 @@ def warn_of_doubts(channels: Sequence[Channel]) -> None:
         for doubt in dict.fromkeys(_doubts(channel)):
             concerned[doubt].append(channel.id)
     for doubt, names in concerned.items():
-        more = f" and {len(names) - 6} more" if len(names) > 6 else ""
-        warn(f"{', '.join(names[:6])}{more}: {doubt}")
+        warn(f"{name_channels(names)}: {doubt}")
 
 
 def _doubts(channel: Channel) -> Iterator[str]:

@@ -15,7 +15,7 @@ from scipy import fft
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError, warn
-from obspy_dispersion.numerics.robust import ratio
+from obspy_dispersion.ingest.lags import likeness_of_sides
 
 OBSPY_STEP = re.compile(r"ObsPy [^:]*: (filter|decimate|resample|interpolate)\((.*)\)", re.S)
 # Our steps whose output is free of the phase of earlier filters.
@@ -211,7 +211,8 @@ def without_filter_phase(trace: Trace, samples: Array) -> Array:
     padded = fft.next_fast_len(2 * samples.size, real=True)
     factor, certain = filter_phase(filters, fft.rfftfreq(padded, trace.stats.delta))
     undone = fft.irfft(fft.rfft(samples, padded) / factor, padded)[: samples.size]
-    before, after = _likeness_of_sides(samples), _likeness_of_sides(undone)
+    half = samples.size // 2
+    before, after = (likeness_of_sides(data[-half:], data[:half][::-1]) for data in (samples, undone))
     if before > max(after, LEAST_LIKENESS):
         return samples
     if after <= LEAST_LIKENESS:
@@ -222,10 +223,3 @@ def without_filter_phase(trace: Trace, samples: Array) -> Array:
     if not certain.all():
         warn(f"{trace.id}: {DOUBTFUL_PHASE}")
     return undone
-
-
-def _likeness_of_sides(samples: Array) -> float:
-    """The correlation coefficient of the two halves about the middle, whatever their sizes."""
-    half = samples.size // 2
-    acausal, causal = samples[:half][::-1], samples[samples.size - half :]
-    return float(ratio(acausal @ causal, np.sqrt((acausal @ acausal) * (causal @ causal)), 0))

@@ -51,6 +51,11 @@ class LagEvidence(NamedTuple):
         return explained and (self.likeness > HINT_OF_MIRROR or self.after_start < MOST_OF_THE_ENERGY or backward)
 
 
+def likeness_of_sides(causal: Array, acausal: Array) -> float:
+    """The correlation coefficient of two sides, each counted from zero lag, whatever their sizes."""
+    return float(ratio(causal @ acausal, np.sqrt((causal @ causal) * (acausal @ acausal)), 0))
+
+
 def lag_evidence(data: Array, rate: float, distance: float, slowest: float | None = None) -> LagEvidence:
     data = data - np.median(data)
     lags = rate * distance / np.array([FASTEST, slowest or slowest_group_velocity(distance) / 2])  # in samples
@@ -65,8 +70,7 @@ def lag_evidence(data: Array, rate: float, distance: float, slowest: float | Non
 
     def likeness(middle: float) -> float:
         later = sample[in_window(sample - middle) & (sample <= 2 * middle)]
-        causal, acausal = data[later], data[round(2 * middle) - later]
-        return float(ratio(causal @ acausal, np.sqrt((causal @ causal) * (acausal @ acausal)), 0))
+        return likeness_of_sides(data[later], data[round(2 * middle) - later])
 
     centre = (data.size - 1) / 2
     # An even count of samples has one more on one side, or none at zero lag.

@@ -6,9 +6,10 @@ import numpy as np
 from obspy import Trace
 
 from obspy_dispersion.core.errors import UnsuitableError, warn
+from obspy_dispersion.ingest.metadata import LETTER_ORIENTATION
 
 VERTICAL_LETTERS = "ZUV"
-LETTER_AZIMUTHS = {"N": 0.0, "Y": 0.0, "E": 90.0, "X": 90.0}  # degrees
+LETTER_AZIMUTHS = {letter: azimuth for letter, (azimuth, dip) in LETTER_ORIENTATION.items() if dip == 0}
 LARGEST_OBLIQUITY = 20.0  # degrees from the path or from its normal; the other wave then has an eighth of the power
 
 
@@ -45,6 +46,11 @@ def _component(trace: Trace, path_azimuth: float | None) -> tuple[str | None, fl
         return "ZZ" if trace.stats.get("sac", {}).get("cmpinc") in (0, 180) else None, 0.0
     if path_azimuth is None:
         return None, 0.0
+    return along_or_across(azimuth, path_azimuth)
+
+
+def along_or_across(azimuth: float, path_azimuth: float) -> tuple[str, float]:
+    """RR or TT, whichever a horizontal component is nearer; and the degrees by which it misses that direction."""
     off_path = float(np.degrees(np.arcsin(abs(np.sin(np.radians(azimuth - path_azimuth))))))
     return ("RR", off_path) if off_path <= 45 else ("TT", 90 - off_path)
 

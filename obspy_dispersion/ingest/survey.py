@@ -11,6 +11,7 @@ from obspy_dispersion.core.errors import DispersionError, UnsuitableError, warn
 from obspy_dispersion.core.settings import DataSettings
 from obspy_dispersion.ingest.channel import Channel
 from obspy_dispersion.ingest.channels import Channels
+from obspy_dispersion.ingest.codes import name_channels
 from obspy_dispersion.ingest.doubts import warn_of_doubts, with_common_unknowns
 from obspy_dispersion.ingest.instruments import Instrument, assemble, one_per_site
 from obspy_dispersion.ingest.metadata import STEEP_DIP, Doubt, position_problem
@@ -27,7 +28,6 @@ COINCIDENT = 1e-3  # m; sensors closer than this have one position (by judgement
 # Of the distance to the nearest sensor. A smaller change is a better survey of the same place (by judgement).
 LEAST_SENSOR_MOVE = 0.01
 LEAST_SENSOR_TURN = 10.0  # degrees; a smaller change is a better estimate of the same orientation (by judgement)
-CHANNELS_NAMED = 6  # in a message; the rest are only counted (by judgement)
 NAN_REASON = "has NaN or infinite samples. Mask them (numpy.ma.masked_invalid) so that they count as a gap"
 
 
@@ -82,8 +82,7 @@ class Survey:
             for doubt in self.doubts.pop(channel.id, ()):
                 names[doubt].append(channel.id)
         for doubt, ids in names.items():
-            more = f" and {len(ids) - CHANNELS_NAMED} more" if len(ids) > CHANNELS_NAMED else ""
-            self.notes.append(f"{', '.join(ids[:CHANNELS_NAMED])}{more}: {doubt.text}.")
+            self.notes.append(f"{name_channels(ids)}: {doubt.text}.")
             if doubt.warned:
                 warn(self.notes[-1])
 
@@ -154,7 +153,7 @@ def check_positions(survey: Survey, *, strict: bool) -> None:
         name, problem = next(iter(problems.items()))
         if 2 * len(problems) >= len(survey.instruments):
             raise DispersionError(f"{name}: {problem}")
-        warn(f"left out {', '.join(list(problems)[:CHANNELS_NAMED])}: {problem}")
+        warn(f"left out {name_channels(problems)}: {problem}")
     placed = len(survey.left_out)
     survey.reject(lambda channel: problems.get(channel.id) or position_problem(channel.metadata))
     del survey.left_out[placed:]  # another kind of position cannot be drawn with the rest
@@ -204,7 +203,7 @@ def _warn_of_rivals(survey: Survey, spacings: Sequence[tuple[Instrument, float]]
     misses = {item.id: (rival_distance(item.channels[0].metadata), spacing) for item, spacing in spacings}
     if far := {name: miss for name, (miss, spacing) in misses.items() if miss > LEAST_SENSOR_MOVE * spacing}:
         survey.notes.append(
-            f"{', '.join(list(far)[:CHANNELS_NAMED])}: the inventory gives two positions, up to "
+            f"{name_channels(far)}: the inventory gives two positions, up to "
             f"{max(far.values()):.4g} m apart. The channel's own is used, or else the first; remove the wrong one."
         )
         warn(survey.notes[-1])
@@ -256,7 +255,7 @@ def _check_simulations(survey: Survey) -> None:
     assumed = [channel.id for channel in survey.channels if channel.correction.units_assumed]
     if 0 < len(assumed) < len(survey.channels):
         survey.notes.append(
-            f"{', '.join(assumed[:6])}: corrected by simulate, which records no units, and taken for velocity. "
+            f"{name_channels(assumed)}: corrected by simulate, which records no units, and taken for velocity. "
             "Displacement poles and zeros would put it a quarter cycle from the other channels."
         )
         warn(survey.notes[-1])
@@ -279,7 +278,7 @@ def settle_responses(survey: Survey, remove: bool, *, compared: bool = True) -> 
         return
     if 2 * len(lacking) > len(survey.channels):
         raise DispersionError(
-            f"{', '.join(lacking[:6])}: no response, though other channels have one, and corrected and raw data "
+            f"{name_channels(lacking)}: no response, though other channels have one, and corrected and raw data "
             "cannot be mixed. Add the responses, or pass response=False if the sensors are identical"
         )
     reason = "no response for the time of the data, while the other channels have one"

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 SI_MOTION_UNITS = ("M", "M/S", "M/S**2")  # as SEED spells them, by the order of the time derivative
 STANDARD_GRAVITY = 9.80665  # m/s², by definition
+FOOT = 0.3048  # m, by definition
 UNIT_PREFIXES = {
     "": 1.0,
     "k": 1e3,
@@ -26,7 +27,7 @@ LENGTH_UNITS = {
     **{prefix + "m": size for prefix, size in UNIT_PREFIXES.items()},
     **dict.fromkeys(("micron", "microns"), 1e-6),
     **dict.fromkeys(("in", "inch", "inches"), 0.0254),
-    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+    **dict.fromkeys(("ft", "foot", "feet"), FOOT),
 }
 ACCELERATION_UNITS = {
     prefix + name: UNIT_PREFIXES[prefix] * size

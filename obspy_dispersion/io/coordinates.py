@@ -18,7 +18,7 @@ from obspy_dispersion.io.degrees import degrees, hemisphere_column
 from obspy_dispersion.io.files import MEGABYTE, RECOGNITION_BYTES, first_lines, name_of, parsing, read_bytes, read_start
 from obspy_dispersion.io.inventory import PrintableInventory
 from obspy_dispersion.io.local_grid import check_metres
-from obspy_dispersion.io.table import Column, Row, RowError, Table, parse_table
+from obspy_dispersion.io.table import METRES, Column, Row, RowError, Table, parse_table
 from obspy_dispersion.io.text import decode, guessed_code_page, parse_number
 from obspy_dispersion.io.waypoints import is_waypoints, waypoint_table
 from obspy_dispersion.io.workbook import workbook_table
@@ -56,8 +56,6 @@ STATION_COLUMNS = {
     "crs": ("crs", "epsg", "srid"),
     "position": ("position", "coordinates", "latlon", "latlong"),  # both angles in one cell
 }
-METRES = {"": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048}
-METRES |= dict.fromkeys(("m", "meter", "meters", "metre", "metres", "masl", "m asl", "m a.s.l."), 1.0)
 # The starts of text formats that ObsPy reads itself: XML, SEED, RESP and FDSN station text; and pole-zero files.
 FOREIGN = re.compile(
     r"\s*<|\d{6}[VAS][ *]|.*^(B0\d\dF\d\d|[ \t]*POLES\s+\d)|\s*#\s*network\s*\|.*starttime", re.I | re.S | re.M

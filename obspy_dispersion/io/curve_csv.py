@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError, FormatError
 from obspy_dispersion.core.terms import KINDS, SLOWEST_IN_METRES
+from obspy_dispersion.ingest.units import FOOT
 from obspy_dispersion.io.document import require_version
 from obspy_dispersion.io.foreign import from_factor
-from obspy_dispersion.io.path_ends import END_COLUMNS, PATH_LENGTHS, end_roles, path_ends
-from obspy_dispersion.io.table import Column, Row, Table, parse_table
+from obspy_dispersion.io.path_ends import END_COLUMNS, PATHS_VERSION, end_roles, path_ends
+from obspy_dispersion.io.table import METRES, Column, Row, Table, parse_table
 from obspy_dispersion.io.text import decode, guard, parse_number
 from obspy_dispersion.io.workbook import workbook_table
 from obspy_dispersion.io.zipped import WORKBOOK_PART, ZIP, main_part
@@ -55,7 +57,9 @@ CURVE_COLUMNS = {
     **END_COLUMNS,
 }
 SOURCE_SEPARATOR = " | "
-SPEEDS = {"": 1.0, "m/s": 1.0, "km/s": 1e3, "ft/s": 0.3048}
+HERTZ = dict.fromkeys(("", "hz", "1/s"), 1.0)
+SECONDS = dict.fromkeys(("", "s", "sec", "seconds"), 1.0) | {"ms": 1e-3}
+SPEEDS = {"": 1.0, "m/s": 1.0, "km/s": 1e3, "ft/s": FOOT}
 # 0.07 s/m is 14 m/s, slower than any ground, and 0.07 s/km is 14 km/s, faster than any. So a larger number is in s/km.
 LARGEST_SLOWNESS_IN_METRES = 0.07
 
@@ -141,8 +145,7 @@ def table_curves(table: Table) -> list[DispersionCurve]:
     labels = [role for role in ("curve", "method", "wave", "kind", "mode", *ends) if role in table.columns]
     groups = defaultdict(list)
     for row in table.rows:
-        if table.text(row, "version"):
-            require_version(table.name, int(table.number(row, "version")), CSV_VERSION)
+        require_row_version(table, row, PATHS_VERSION if ends else CSV_VERSION)
         groups[tuple(table.text(row, role) for role in labels)].append(row)
     curves = [_curve(table, rows, is_path=bool(ends)) for rows in groups.values()]
     return _with_gaps(curves) if ends and "version" in table.columns else curves
@@ -166,30 +169,48 @@ def _with_gaps(curves: list[DispersionCurve]) -> list[DispersionCurve]:
     return list(map(restored, curves))
 
 
-def _curve(table: Table, rows: list[Row], *, is_path: bool) -> DispersionCurve:
-    def column(role: str, *, required: bool = False, positive: bool = True) -> Any:
-        if role not in table.columns:
-            return np.full(len(rows), np.nan)
-        values = np.array([table.number(row, role, required=required) for row in rows])
-        if np.any(bad := values <= 0 if positive else values < 0):
-            raise table.error(rows[int(bad.argmax())], f"{role} must be positive")
-        return values
+def require_row_version(table: Table, row: Row, known: int) -> None:
+    if table.text(row, "version"):
+        require_version(table.name, _whole(table, row, "version"), known)
 
+
+def _whole(table: Table, row: Row, role: str) -> int:
+    """0 for an empty cell."""
+    value = np.nan_to_num(table.number(row, role, required=False))
+    if value % 1:
+        raise table.error(row, f"{role} must be a whole number, not {value:g}")
+    return int(value)
+
+
+def positive_column(table: Table, rows: list[Row], role: str, *, required: bool = False, zero: bool = False) -> Array:
+    """NaN where a cell that is not `required` is empty. With `zero`, that is allowed too."""
+    if role not in table.columns:
+        return np.full(len(rows), np.nan)
+    values = np.array([table.number(row, role, required=required) for row in rows])
+    if np.any(bad := values < 0 if zero else values <= 0):
+        raise table.error(rows[int(bad.argmax())], f"{role} must be positive")
+    return values
+
+
+def frequency_column(table: Table, rows: list[Row]) -> Array:
+    """In Hz, from the frequencies or else the periods."""
     if "frequency" in table.columns:
-        frequency = column("frequency", required=True) * table.scale("frequency", {"": 1.0, "hz": 1.0, "1/s": 1.0})
-    else:
-        seconds = dict.fromkeys(("", "s", "sec", "seconds"), 1.0) | {"ms": 1e-3}
-        frequency = 1 / (column("period", required=True) * table.scale("period", seconds))
-    sigma = column("sigma", positive=False)
+        return positive_column(table, rows, "frequency", required=True) * table.scale("frequency", HERTZ)
+    return 1 / (positive_column(table, rows, "period", required=True) * table.scale("period", SECONDS))
+
+
+def _curve(table: Table, rows: list[Row], *, is_path: bool) -> DispersionCurve:
+    frequency = frequency_column(table, rows)
+    sigma = positive_column(table, rows, "sigma", zero=True)
     unit = table.columns.get("sigma", Column(0, "", "")).unit
     if "velocity" in table.columns:
-        velocity = column("velocity")
+        velocity = positive_column(table, rows, "velocity")
         scale = table.scale("velocity", SPEEDS)
         if not table.columns["velocity"].unit and not np.any(velocity >= SLOWEST_IN_METRES):
             scale = SPEEDS["km/s"]
         velocity = velocity * scale
     else:
-        slowness = column("slowness")
+        slowness = positive_column(table, rows, "slowness")
         unstated = 1e-3 if np.any(slowness > LARGEST_SLOWNESS_IN_METRES) else 1.0
         velocity = 1 / (slowness * table.scale("slowness", {"s/m": 1.0, "s/km": 1e-3, "": unstated}))
         scale = velocity / slowness
@@ -208,7 +229,7 @@ def _curve(table: Table, rows: list[Row], *, is_path: bool) -> DispersionCurve:
     )
     named = tuple(map(Sensor, _longest(table, rows, "stations").split()))
     has_distance = is_path and "distance" in table.columns and table.columns["distance"].unit in ("m", "km")
-    distance = table.quantity(rows[0], "distance", PATH_LENGTHS, required=False) if has_distance else np.nan
+    distance = table.quantity(rows[0], "distance", METRES, required=False) if has_distance else np.nan
     try:
         return DispersionCurve(
             frequency,
@@ -216,7 +237,7 @@ def _curve(table: Table, rows: list[Row], *, is_path: bool) -> DispersionCurve:
             sigma,
             kind=kind or ("group" if re.match(r".*group|\W*(u\b|u_|vg)", title) else "phase"),
             wave={"": "love" if "love" in title else "rayleigh", "r": "rayleigh", "l": "love"}.get(wave, wave),
-            mode=int(np.nan_to_num(table.number(rows[0], "mode", required=False))),
+            mode=_whole(table, rows[0], "mode"),
             flags=np.array([row_flags(table, row) for row in _having(table, rows, "flags", "valid")] or 0),
             method=table.text(rows[0], "method") or "user",
             effective=_is_effective(table, rows[0]),

@@ -5,11 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 from obspy_dispersion.core.checks import choose
-from obspy_dispersion.core.errors import FormatError, silenced
+from obspy_dispersion.core.errors import silenced
 from obspy_dispersion.core.public import public
 from obspy_dispersion.io.curve_csv import curve_table, from_csv, require_header, to_csv
 from obspy_dispersion.io.curve_json import from_json, to_json
@@ -19,6 +18,7 @@ from obspy_dispersion.io.files import (
     MEGABYTE,
     RECOGNITION_BYTES,
     PathName,
+    chosen_format,
     first_lines,
     name_of,
     parsing,
@@ -60,15 +60,7 @@ MODAL_FORMATS = ("target", "target2", "geopsy", "surf96", "swprepost")
 
 
 def format_for(path: PathName, format: str | None) -> str:
-    """The format in which `path` would be written."""
-    if format is not None:
-        return choose("format", format, FORMATS)
-    suffixes = {suffix: name for name, entry in FORMATS.items() for suffix in entry.suffixes}
-    if Path(path).suffix.lower() not in suffixes:
-        raise FormatError(
-            f"{path}: the suffix names no format of curves. Use {', '.join(suffixes)}, or give the format"
-        )
-    return suffixes[Path(path).suffix.lower()]
+    return chosen_format(path, format, {name: entry.suffixes for name, entry in FORMATS.items()}, "curves")
 
 
 def write_curves(curves: Sequence[DispersionCurve], path: PathName, format: str | None = None) -> None:

@@ -2,12 +2,13 @@
 
 import os
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
+from obspy_dispersion.core.checks import choose
 from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError, silenced
 from obspy_dispersion.io.text import decode, lines_of
 
@@ -18,6 +19,18 @@ RECOGNITION_BYTES = 2**16  # a format is recognised from so much of the file's s
 
 def name_of(source: Any) -> str:
     return os.fspath(source) if isinstance(source, str | PathLike) else str(getattr(source, "name", "the file"))
+
+
+def chosen_format(path: PathName, format: str | None, suffixes: Mapping[str, Iterable[str]], what: str) -> str:
+    """The format in which `path` would be written. `suffixes` has those of each format."""
+    if format is not None:
+        return choose("format", format, suffixes)
+    by_suffix = {suffix: name for name, own in suffixes.items() for suffix in own}
+    if (suffix := Path(path).suffix.lower()) not in by_suffix:
+        raise FormatError(
+            f"{path}: the suffix names no format of {what}. Use {', '.join(by_suffix)}, or give the format"
+        )
+    return by_suffix[suffix]
 
 
 def read_start(source: Any, size: int) -> bytes:

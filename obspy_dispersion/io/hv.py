@@ -2,13 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from obspy import UTCDateTime
 
-from obspy_dispersion.core.checks import choose
 from obspy_dispersion.core.errors import DispersionError, FormatError, silenced
 from obspy_dispersion.core.frozen import contents_of
 from obspy_dispersion.core.public import public
@@ -17,6 +15,7 @@ from obspy_dispersion.io.document import dump, encode, expect, expect_all, load,
 from obspy_dispersion.io.files import (
     RECOGNITION_BYTES,
     PathName,
+    chosen_format,
     first_lines,
     name_of,
     parsing,
@@ -72,13 +71,7 @@ HV_FORMATS = {"json": (".json", _to_json), "csv": (".csv", to_hv_csv), "geopsy":
 
 
 def hv_format_for(path: PathName, format: str | None) -> str:
-    """The format in which `path` would be written."""
-    if format is not None:
-        return choose("format", format, HV_FORMATS)
-    suffixes = {suffix: name for name, (suffix, _) in HV_FORMATS.items()}
-    if Path(path).suffix.lower() not in suffixes:
-        raise FormatError(f"{path}: the suffix names no format of H/V. Use {', '.join(suffixes)}, or give the format")
-    return suffixes[Path(path).suffix.lower()]
+    return chosen_format(path, format, {name: [suffix] for name, (suffix, _) in HV_FORMATS.items()}, "H/V")
 
 
 def write_hv(curve: HVCurve, path: PathName, format: str | None = None) -> None:

@@ -8,10 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import FormatError
-from obspy_dispersion.io.curve_csv import CURVE_COLUMNS, csv_bytes, is_curve_row, row_flags
-from obspy_dispersion.io.document import require_version
+from obspy_dispersion.io.curve_csv import (
+    CURVE_COLUMNS,
+    csv_bytes,
+    frequency_column,
+    is_curve_row,
+    positive_column,
+    require_row_version,
+    row_flags,
+)
 from obspy_dispersion.io.table import Column, Row, Table, parse_table
 from obspy_dispersion.io.text import parse_number
 from obspy_dispersion.microtremor.hv_ratios import CLEAR_AMPLITUDE
@@ -23,6 +29,7 @@ HV_HEADER = (
     *("station", "frequency_hz", "hv", "sigma", "spread_ln", "valid", "flags"),
     *("f0_hz", "f0_sigma_hz", "f0_amplitude", "method", "format_version"),
 )
+PEAK_ROLES = ("f0", "f0_sigma", "amplitude")
 HV_TITLES = {
     **{role: CURVE_COLUMNS[role] for role in ("frequency", "period", "valid", "flags", "method", "version")},
     "ratio": ("hv", "hvsr", "hvratio", "hvamplitude", "meanhv", "hvmean", "ratio"),
@@ -83,8 +90,7 @@ def from_hv_table(table: Table) -> HVCurve:
         return _geopsy_curve(table)
     groups = defaultdict(list)
     for row in table.rows:
-        if table.text(row, "version"):
-            require_version(table.name, int(table.number(row, "version")), HV_CSV_VERSION)
+        require_row_version(table, row, HV_CSV_VERSION)
         groups[table.text(row, "station")].append(row)
     curves = {name: _listed_curve(table, rows) for name, rows in groups.items()}
     if len(curves) == 1:
@@ -95,28 +101,15 @@ def from_hv_table(table: Table) -> HVCurve:
     return replace(mean, by_station=curves)
 
 
-def _values(table: Table, rows: list[Row], role: str, *, required: bool = False) -> Array:
-    values = np.array([table.number(row, role, required=required) for row in rows])
-    if np.any(bad := values < 0 if role in ("sigma", "spread", "f0_sigma") else values <= 0):
-        raise table.error(rows[int(bad.argmax())], f"{role} must be positive")
-    return values
-
-
-def _frequencies(table: Table, rows: list[Row]) -> Array:
-    if "frequency" in table.columns:
-        return _values(table, rows, "frequency", required=True) * table.scale("frequency", {"": 1.0, "hz": 1.0})
-    return 1 / _values(table, rows, "period", required=True) / table.scale("period", {"": 1.0, "s": 1.0, "sec": 1.0})
-
-
 def _listed_curve(table: Table, rows: list[Row]) -> HVCurve:
-    ratio = _values(table, rows, "ratio")
+    ratio = positive_column(table, rows, "ratio")
     in_percent = "sigma" in table.columns and table.columns["sigma"].unit == "%"
-    peak: Any = {role: _values(table, rows[:1], role)[0] for role in ("f0", "f0_sigma", "amplitude")}
+    peak: Any = {role: positive_column(table, rows[:1], role, zero=role == "f0_sigma")[0] for role in PEAK_ROLES}
     return HVCurve(
-        _frequencies(table, rows),
+        frequency_column(table, rows),
         ratio,
-        _values(table, rows, "sigma") * (ratio / 100 if in_percent else 1),
-        spread=_values(table, rows, "spread"),
+        positive_column(table, rows, "sigma", zero=True) * (ratio / 100 if in_percent else 1),
+        spread=positive_column(table, rows, "spread", zero=True),
         flags=np.array([row_flags(table, row) for row in rows]),
         method=table.text(rows[0], "method") or "user",
         **peak,
@@ -132,11 +125,11 @@ def _stated(table: Table, label: str) -> list[float]:
 
 def _geopsy_curve(table: Table) -> HVCurve:
     """Geopsy gives the scatter between windows. Their number turns that into a standard error."""
-    ratio, low, high = (_values(table, table.rows, role) for role in ("average", "min", "max"))
+    ratio, low, high = (positive_column(table, table.rows, role) for role in ("average", "min", "max"))
     spread = np.where(high > low, np.log(high / low) / 2, np.nan)
     windows = int(np.nan_to_num(_stated(table, "Number of windows(?! for)")[0]))
     curve = HVCurve(
-        _frequencies(table, table.rows),
+        frequency_column(table, table.rows),
         ratio,
         ratio * spread / np.sqrt(max(windows, 1)),
         spread=spread,

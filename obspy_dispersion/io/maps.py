@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,12 @@ from obspy_dispersion.core.public import public
 from obspy_dispersion.core.terms import KINDS, WAVES
 from obspy_dispersion.io.curve_csv import csv_bytes
 from obspy_dispersion.io.document import dump, encode, expect_all, read_document, restore
-from obspy_dispersion.io.files import MEGABYTE, PathName, name_of, parsing, read_start, write_bytes
+from obspy_dispersion.io.files import MEGABYTE, PathName, chosen_format, name_of, parsing, read_start, write_bytes
 from obspy_dispersion.results.velocity_map import NODE_QUANTITIES, VelocityMap, grid_of
 
 MAP_VERSION = 1  # of the layout of both files; a later one is refused
 MAP_LIMIT = 256 * MEGABYTE  # a larger file is refused unread (by judgement)
-MAP_FORMATS = ("json", "csv")
+MAP_SUFFIXES = {"json": (".json",), "csv": (".csv",)}
 NODE_HEADER = ("velocity_m_s", "sigma_m_s", "resolution_m", "paths", "period_s", "format_version")
 MAP_FIELD_TYPES: dict[str, tuple[type, type | None]] = {
     **dict.fromkeys(("x", "y", "paths", "left_out", *NODE_QUANTITIES), (np.ndarray, None)),
@@ -32,11 +31,7 @@ MAP_FIELD_TYPES: dict[str, tuple[type, type | None]] = {
 
 
 def map_format(path: PathName, format: str | None = None) -> str:
-    """The format in which `path` would be written."""
-    suffix = Path(path).suffix.lower()[1:]
-    if format is None and suffix not in MAP_FORMATS:
-        raise FormatError(f"{path}: the suffix names no format of map. Use .json or .csv, or give the format")
-    return choose("format", format or suffix, MAP_FORMATS)
+    return chosen_format(path, format, MAP_SUFFIXES, "map")
 
 
 def write_map(velocity_map: VelocityMap, path: PathName, format: str | None = None) -> None:

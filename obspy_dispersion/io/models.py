@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 
-from obspy_dispersion.core.checks import choose
 from obspy_dispersion.core.errors import FormatError, warn
 from obspy_dispersion.core.public import public
-from obspy_dispersion.io.files import MEGABYTE, PathName, first_lines, name_of, parsing, read_bytes, write_bytes
+from obspy_dispersion.io.files import (
+    MEGABYTE,
+    PathName,
+    chosen_format,
+    first_lines,
+    name_of,
+    parsing,
+    read_bytes,
+    write_bytes,
+)
 from obspy_dispersion.io.text import decode, lines_of, parse_number
 from obspy_dispersion.results.model import VelocityModel
 
 MODEL_LIMIT = 256 * MEGABYTE  # a larger file is refused unread (by judgement)
-SUFFIXES = {".mod": "model96", ".model96": "model96", ".txt": "geopsy", ".model": "geopsy"}
+SUFFIXES = {"geopsy": (".txt", ".model"), "model96": (".mod", ".model96")}
 MODEL96_HEADER = (
     *("MODEL.01", "written by obspy-dispersion", "ISOTROPIC", "KGS", "FLAT EARTH", "1-D", "CONSTANT VELOCITY"),
     *("LINE08", "LINE09", "LINE10", "LINE11", "H(KM) VP(KM/S) VS(KM/S) RHO(GM/CC) QP QS ETAP ETAS FREFP FREFS"),
@@ -22,11 +28,7 @@ MODEL96_HEADER = (
 
 
 def model_format(path: PathName, format: str | None) -> str:
-    if format is not None:
-        return choose("format", format, ("geopsy", "model96"))
-    if Path(path).suffix.lower() not in SUFFIXES:
-        raise FormatError(f"{path}: the suffix names no format of model. Use {', '.join(SUFFIXES)}, or give the format")
-    return SUFFIXES[Path(path).suffix.lower()]
+    return chosen_format(path, format, SUFFIXES, "model")
 
 
 def write_model(model: VelocityModel, path: PathName, format: str | None = None) -> None:

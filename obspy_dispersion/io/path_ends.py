@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from obspy_dispersion.io.table import Row, Table
+from obspy_dispersion.io.table import METRES, Row, Table
 from obspy_dispersion.results.sensor import Sensor
 
 END_NAMES = {
@@ -18,7 +18,7 @@ END_COLUMNS = {
     for number, letter in ("1a", "2b")
     for role, names in END_NAMES.items()
 }
-PATH_LENGTHS = {"": 1.0, "m": 1.0, "km": 1e3, "ft": 0.3048}
+PATHS_VERSION = 1  # of the layout of our own table; a later one is refused
 
 
 def end_roles(table: Table) -> list[str]:
@@ -39,7 +39,7 @@ def path_ends(table: Table, row: Row) -> tuple[Sensor, Sensor]:
 def _end(table: Table, row: Row, end: str) -> Sensor:
     """A station with no name is named for its position."""
     latitude, longitude = (table.number(row, f"{name} {end}", required=False) for name in ("latitude", "longitude"))
-    x, y = (table.quantity(row, f"{name} {end}", PATH_LENGTHS, required=False) for name in "xy")
+    x, y = (table.quantity(row, f"{name} {end}", METRES, required=False) for name in "xy")
     if abs(latitude) > 90 or abs(longitude) > 360:
         raise table.error(row, f"latitude {latitude:g} and longitude {longitude:g} are not degrees. Are they swapped?")
     geographic, local = not np.isnan(latitude + longitude), not np.isnan(x + y)

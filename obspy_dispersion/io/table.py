@@ -10,6 +10,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from obspy_dispersion.core.errors import FormatError, warn
+from obspy_dispersion.ingest.units import LENGTH_UNITS
 from obspy_dispersion.io.angles import join_position, parse_angle
 from obspy_dispersion.io.text import TWO_WAYS, group_mark, lines_of, parse_number, plain_number, unguard
 
@@ -24,6 +25,8 @@ UNIT_WORDS = (
     r"km/s(?:ec)?|m/s(?:ec)?|s/km|s/m|ft/s|km[_ ]s|m[_ ]s|kmps|mps|"
     r"km|cm|mm|m|met(?:er|re)s?|ft|feet|deg(?:rees?)?|dd|hz|ms|s|sec|%"
 )
+METRES = {unit: LENGTH_UNITS[unit] for unit in ("km", "cm", "mm", "ft", "feet")}
+METRES |= dict.fromkeys(("", "m", "meter", "meters", "metre", "metres", "masl", "m asl", "m a.s.l."), 1.0)
 UNDER_HEADER = rf"[(\[]?({UNIT_WORDS}|min(?:ute)?s?|seconds?|n/s|e/w|[°'′\"″]|[-=:]*)[)\]]?"
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from obspy_dispersion.core.errors import FormatError
 from obspy_dispersion.io.curve_csv import csv_bytes
+from obspy_dispersion.io.path_ends import PATHS_VERSION
 from obspy_dispersion.results.curve import DispersionCurve
 
-PATHS_VERSION = 1  # of the table's layout
 POSITION = {"latitude": "latitude", "longitude": "longitude", "x": "x_m", "y": "y_m"}
 PATH_HEADER = (
     *(f"{title}_{end}" for end in (1, 2) for title in ("station", *POSITION.values())),

@@ -11,7 +11,7 @@ from obspy import Trace, UTCDateTime
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.ingest.correlation import Correlation, CorrelationSettings, read_correlation, refuse_green
-from obspy_dispersion.ingest.pair_component import LARGEST_OBLIQUITY
+from obspy_dispersion.ingest.pair_component import LARGEST_OBLIQUITY, LETTER_AZIMUTHS, along_or_across
 from obspy_dispersion.noise.settings import AkiSettings
 from obspy_dispersion.numerics.grids import nearest
 from obspy_dispersion.results.flags import Flag, flag_where
@@ -140,8 +140,6 @@ def _component(field: NoiseField, used: Array) -> tuple[str, str, bool]:
         component = field.settings.component or ("TT" if wave == "love" else held[0])
         return component, wave or ("love" if component == "TT" else "rayleigh"), True
     _, azimuths = separations([field.sensors[index] for index in used])
-    sensor_azimuth = 90 if held == ("EE",) else 0
-    from_radial = np.degrees(np.arccos(abs(np.cos(np.radians(azimuths[0, 1] - sensor_azimuth)))))
-    wave = wave or ("love" if from_radial > 45 else "rayleigh")
-    obliquity = 90 - from_radial if wave == "love" else from_radial
-    return held[0], wave, bool(obliquity <= LARGEST_OBLIQUITY)
+    nearer, miss = along_or_across(LETTER_AZIMUTHS[held[0][0]], azimuths[0, 1])
+    recorded = "love" if nearer == "TT" else "rayleigh"
+    return held[0], wave or recorded, wave in (None, recorded) and miss <= LARGEST_OBLIQUITY
