@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.checks import choose, whole
-from obspy_dispersion.core.errors import DispersionError, import_extra
+from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.public import public
 from obspy_dispersion.core.terms import KINDS, WAVES
 from obspy_dispersion.core.version import VERSION
+from obspy_dispersion.ground.compiled import import_compiled
 from obspy_dispersion.ground.wavefield import mode_gradients
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.results.curve import DispersionCurve
@@ -30,7 +31,7 @@ GROUP_STEP = 0.004  # relative, in frequency; disba's roots are good to 1e-6
 
 
 def disba() -> ModuleType:
-    return import_extra("disba", "invert", "the exact curve of a layered model")
+    return import_compiled("disba", "the exact curve of a layered model")
 
 
 def _phase(layers: Array, frequency: Array, wave: str, mode: int, step: float, thorough: bool) -> Array:

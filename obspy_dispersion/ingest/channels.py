@@ -12,13 +12,20 @@ from obspy_dispersion.ingest.by_order import named_by_order, require_names
 from obspy_dispersion.ingest.channel import Channel
 from obspy_dispersion.ingest.codes import INSTRUMENT_CODES, seed_instrument
 from obspy_dispersion.ingest.inventory import InventoryIndex
+from obspy_dispersion.ingest.metadata import Doubt, Metadata
 from obspy_dispersion.ingest.orientation import is_named, oriented
 from obspy_dispersion.ingest.position import with_header_degrees
 from obspy_dispersion.ingest.response import common_correction, input_units
 from obspy_dispersion.ingest.segments import Segment, cut, segments_of
+from obspy_dispersion.ingest.shot_headers import require_sample_interval
 from obspy_dispersion.ingest.units import motion_units
 
 NOT_MOTION_UNITS = ("PA", "HPA", "KPA", "MBAR", "BAR", "C", "K", "DEGC", "RAD", "RAD/S", "T", "PERCENT")
+SAME_DESCALING = 1.05  # a ratio; the channels of a logger at one gain differ by a few percent (by judgement)
+UNLIKE_GAINS = Doubt(
+    "their SEG-2 headers' DESCALING_FACTOR differs, and is not applied, so H/V and CCA would be biased. "
+    "Multiply each trace's data by stats.calib, and then set that to 1"
+)
 
 
 class Channels(list[Channel]):
@@ -31,11 +38,12 @@ class Channels(list[Channel]):
 
 def as_stream(data: Stream | Trace) -> Stream:
     if isinstance(data, Trace):
-        return Stream([data])
+        data = Stream([data])
     if not isinstance(data, Stream):
         raise DispersionError(f"expected an ObsPy Stream, not {type(data).__name__}; read files with obspy.read(path)")
     if not data:
         raise DispersionError("the stream is empty; check the file pattern or the selection that made it")
+    require_sample_interval(data)
     return data
 
 
@@ -68,8 +76,17 @@ def read_channels(data: Stream | Trace, inventory: Inventory | None, settings: D
             f"the stream holds no samples of ground motion{where}. Check its channel codes and times{reasons}"
         )
     metadata = with_header_degrees([channel.metadata for channel in channels])
+    metadata = _with_gain_doubt(metadata, [trace for channel in channels for trace in traces[channel.id]])
     channels = [replace(channel, metadata=item) for channel, item in zip(channels, metadata, strict=True)]
     return Channels(oriented(channels, settings.vertical), rejected)
+
+
+def _with_gain_doubt(metadata: list[Metadata], traces: list[Trace]) -> list[Metadata]:
+    """ObsPy hands over SEG-2's samples as counts. A channel's response, if it has one, allows for its gain."""
+    gains = [abs(trace.stats.calib) for trace in traces if "seg2" in trace.stats]
+    if not gains or max(gains) <= SAME_DESCALING * min(gains):
+        return metadata
+    return [item if item.epochs else replace(item, doubts=(*item.doubts, UNLIKE_GAINS)) for item in metadata]
 
 
 def _channel(seed_id: str, traces: list[Trace], segments: tuple[Segment, ...], listed: InventoryIndex) -> Channel:

@@ -1,5 +1,6 @@
 """The time from a logger's trigger to its first sample, which SEG-2, SEG-Y and SU state and ObsPy does not apply."""
 
+import math
 import re
 from typing import Any
 
@@ -10,28 +11,55 @@ from obspy_dispersion.core.errors import DispersionError, warn
 
 SAME_INSTANT = 2e-6  # s; ObsPy keeps times to a microsecond
 PICKING_LEEWAY = 0.25  # of the delay; an origin time picked so near to the pre-trigger's end means that (by judgement)
+# The scalars of times that SEG-Y allows. Before revision 1 those bytes were free, and may hold anything.
+TIME_SCALARS = (10, 100, 1000, 10_000)
+DAY_SECONDS = 86400
+LONGEST_DELAY = 1e6  # s; no logger waits for days after its trigger (by judgement)
 
 
 def trace_header(stats: Stats) -> Any:
     return (stats.get("segy") or stats.get("su") or {}).get("trace_header")
 
 
+def segy_scale(scalar: int) -> float:
+    """A negative scalar divides, and 0 stands for 1."""
+    return -1 / scalar if scalar < 0 else scalar or 1
+
+
+def _seg2_delay(header: Any) -> float:
+    try:
+        delay = float(str(header.get("DELAY") or 0).replace(",", "."))
+    except ValueError:
+        delay = math.nan
+    if not abs(delay) < LONGEST_DELAY:
+        raise DispersionError(f"the SEG-2 header's DELAY, {header.DELAY!r}, is not a number of seconds")
+    return delay
+
+
+def _seg2_second(stats: Stats) -> float:
+    """As ObsPy took it. It starts at midnight if there is no date, or, in some versions, a fraction of a second."""
+    clock = [float(part) for part in re.findall(r"\d+", str(stats.seg2.get("ACQUISITION_TIME", "")))]
+    if len(clock) < 3:
+        return 0.0
+    if len(clock) == 3 and len(re.findall(r"[^, ./-]+", str(stats.seg2.get("ACQUISITION_DATE", "")))) >= 3:
+        return clock[2]
+    from_clock, from_midnight = (
+        abs((stats.starttime.timestamp - time + DAY_SECONDS / 2) % DAY_SECONDS - DAY_SECONDS / 2)
+        for time in (3600 * clock[0] + 60 * clock[1] + clock[2], 0)
+    )
+    return clock[2] if from_clock < from_midnight else 0.0
+
+
 def _stated(stats: Stats) -> tuple[float, float]:
     """The delay in s, negative if recording began before the trigger; and the trigger's second of the minute."""
     if "seg2" in stats:
-        clock = re.findall(r"\d+", str(stats.seg2.get("ACQUISITION_TIME", "")))
-        try:
-            return float(str(stats.seg2.get("DELAY") or 0).replace(",", ".")), float(clock[2]) if clock[2:] else 0.0
-        except ValueError:
-            raise DispersionError(
-                f"the SEG-2 header's DELAY, {stats.seg2.DELAY!r}, is not a number of seconds"
-            ) from None
+        return _seg2_delay(stats.seg2), _seg2_second(stats)
     header = trace_header(stats)
     if header is None:
         return 0.0, 0.0
-    # SU puts other things where SEG-Y has this scalar, which divides if it is negative.
-    scalar = (getattr(header, "scalar_to_be_applied_to_times", 0) if "segy" in stats else 0) or 1
-    milliseconds = getattr(header, "delay_recording_time", 0) * (scalar if scalar > 0 else -1 / scalar)
+    # SU puts other things where SEG-Y has this scalar.
+    scalar = getattr(header, "scalar_to_be_applied_to_times", 0) if "segy" in stats else 0
+    milliseconds = getattr(header, "delay_recording_time", 0) * segy_scale(scalar if abs(scalar) in TIME_SCALARS else 0)
     dated = getattr(header, "year_data_recorded", 0) > 0
     return milliseconds / 1000, float(getattr(header, "second_of_minute", 0)) * dated
 

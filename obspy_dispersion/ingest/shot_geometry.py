@@ -183,7 +183,8 @@ def _record(name: str, blow: list[ShotTrace], listed: InventoryIndex, source: tu
     if _is_spread(np.array(distances, float)):
         notes += ["The headers' positions are zero or all alike, so stats.distance is used."] * blank
         return by_distance(distances)
-    cause = "the positions in its headers are zero, missing or all alike" if blank else "its traces have no offsets"
+    unusable = "the positions in its headers are zero, missing, in an unknown unit or all alike"
+    cause = unusable if blank else "its traces have no offsets"
     raise DispersionError(f"no geometry, as {cause}. {GEOMETRY_REMEDY}")
 
 

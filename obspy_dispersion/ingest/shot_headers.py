@@ -7,17 +7,17 @@ from obspy import Stream
 from obspy.core import Stats
 
 from obspy_dispersion.core.errors import DispersionError
-from obspy_dispersion.ingest.delay import trace_header
+from obspy_dispersion.ingest.delay import segy_scale, trace_header
+from obspy_dispersion.ingest.units import FOOT, LENGTH_UNITS
 
-FOOT = 0.3048  # m
-# By the start of the word, as loggers spell it in several ways.
-SEG2_UNITS = {"M": 1.0, "NONE": 1.0, "F": FOOT, "IN": FOOT / 12, "C": 0.01}
-SEGY_FEET = 2  # the binary header's measurement system
+SEG2_UNITS = LENGTH_UNITS | {"none": 1.0, "metric": 1.0, "f": FOOT}
+SEGY_METRES, SEGY_FEET = 1, 2  # the binary header's measurement system
 # SEG-Y's codes of coordinate units: seconds of arc, degrees, and DDDMMSS.
 ARC_SECONDS, DECIMAL_DEGREES, PACKED_DEGREES = 2, 3, 4
 # SEG-Y's trace identification codes. Cross-line is transverse, and in-line is radial.
 SEGY_COMPONENTS = {12: "Z", 13: "T", 14: "R", 15: "Z", 16: "T", 17: "R"}
-SEGY_AUXILIARY = range(2, 11)  # dead, dummy, time break, uphole, sweep, timing, water break and gun signatures
+# Dead, dummy, time break, uphole, sweep, timing, water break and gun signatures; a vibrator's own, and velocities.
+SEGY_AUXILIARY = (*range(2, 11), *range(18, 23))
 SEGY_OFFSET = "distance_from_center_of_the_source_point_to_the_center_of_the_receiver_group"
 
 Place = tuple[float, float]  # (x, y) in m; or (latitude, longitude)
@@ -41,6 +41,17 @@ def has_shot_header(stats: Stats) -> bool:
     return "seg2" in stats or trace_header(stats) is not None
 
 
+def require_sample_interval(stream: Stream) -> None:
+    """ObsPy takes it from each trace's header alone, and leaves 1 s where that has none."""
+    for trace in stream:
+        header = trace_header(trace.stats) if trace.stats.delta == 1 else None
+        if getattr(header, "sample_interval_in_ms_for_this_trace", None) == 0:
+            raise DispersionError(
+                "a SEG-Y or SU trace header has no sample interval, so ObsPy took it for 1 s. Set stats.delta. A SEG-Y "
+                "file may state it in stream.stats.binary_file_header.sample_interval_in_microseconds"
+            )
+
+
 def measurement_system(stream: Stream) -> int:
     """That of a SEG-Y file, or 0. ObsPy keeps it on the Stream, and loses it when streams are added."""
     binary = getattr(stream, "stats", {}).get("binary_file_header", {})
@@ -62,13 +73,13 @@ def shot_header(stats: Stats, system: int = 0) -> ShotHeader:
     if (header := trace_header(stats)) is None:
         return ShotHeader()
     if "segy" not in stats:  # SU has no place for a unit, and its programs work in metres
-        return _from_segy(header, 1)
+        return _from_segy(header, SEGY_METRES)
     return _from_segy(header, stats.segy.get("measurement_system") or system)
 
 
 def _from_seg2(header: Any) -> ShotHeader:
-    word = str(header.get("UNITS") or "NONE").strip().upper()
-    unit = next((metres for start, metres in SEG2_UNITS.items() if word.startswith(start)), None)
+    word = str(header.get("UNITS") or "none").strip(" .").lower()
+    unit = SEG2_UNITS.get(word)
 
     def place(key: str) -> Place | None:
         numbers = _numbers(header.get(key, ""))
@@ -85,7 +96,7 @@ def _from_seg2(header: Any) -> ShotHeader:
         record=count("SHOT_SEQUENCE_NUMBER"),
         channel=count("CHANNEL_NUMBER"),
         auxiliary=str(header.get("TRACE_TYPE", "")).upper() in ("DEAD", "TEST_DATA", "UPHOLE"),
-        unit_stated=word != "NONE",
+        unit_stated=word != "none",
     )
 
 
@@ -103,8 +114,7 @@ def _from_segy(header: Any, system: int) -> ShotHeader:
     def value(name: str) -> int:
         return int(getattr(header, name, 0) or 0)
 
-    scalar = value("scalar_to_be_applied_to_all_coordinates") or 1
-    scale = scalar if scalar > 0 else -1 / scalar
+    scale = segy_scale(value("scalar_to_be_applied_to_all_coordinates"))
     unit = FOOT if system == SEGY_FEET else 1.0
     kind = value("coordinate_units")
     geographic = kind in (ARC_SECONDS, DECIMAL_DEGREES, PACKED_DEGREES)
@@ -130,7 +140,7 @@ def _from_segy(header: Any, system: int) -> ShotHeader:
         channel=value("trace_number_within_the_original_field_record"),
         component=SEGY_COMPONENTS.get(code, ""),
         auxiliary=code in SEGY_AUXILIARY,
-        unit_stated=bool(system) or geographic,
+        unit_stated=system in (SEGY_METRES, SEGY_FEET) or geographic,
     )
 
 

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from typing import Any
 
 import numpy as np
@@ -94,9 +94,13 @@ def restore(value: Any, depth: int = 0) -> Any:
         return FITS[name](**contents)
     kind: Any = Diagnostics.types.get(name) if name else None
     # Diagnostics may change between releases. Those of another release open whole, as a mapping.
-    return (
-        kind(**contents) if kind and contents.keys() == {field.name for field in fields(kind)} else FrozenDict(contents)
-    )
+    return kind(**contents) if kind and _suits(contents, kind) else FrozenDict(contents)
+
+
+def _suits(contents: Mapping[str, Any], kind: Any) -> bool:
+    """A field that was added since the file was written has a default."""
+    required = {field.name for field in fields(kind) if field.default is MISSING and field.default_factory is MISSING}
+    return required <= contents.keys() <= {field.name for field in fields(kind)}
 
 
 def _record(name: str, contents: Mapping[str, Any]) -> Any:

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from obspy_dispersion.core.errors import FormatError
 from obspy_dispersion.io.markup import LINE, parse_xml
-from obspy_dispersion.io.table import Column, Row, Table
+from obspy_dispersion.io.table import Column, Row, RowError, Table
 
 WAYPOINT_ROLES = ("station", "latitude", "longitude", "elevation")
 
@@ -21,7 +21,7 @@ def is_waypoints(text: str) -> bool:
 
 def waypoint_table(content: bytes, name: str) -> Table:
     root = parse_xml(content, name)
-    rows = list(_waypoints(root) if root.tag == "gpx" else _placemarks(root))
+    rows = list(_waypoints(root) if root.tag == "gpx" else _placemarks(root, name))
     if not rows:
         raise FormatError(f"{name}: holds no waypoints. Tracks and outlines are not stations; mark each sensor")
     columns = {role: Column(place, "", role) for place, role in enumerate(WAYPOINT_ROLES)}
@@ -38,9 +38,15 @@ def _waypoints(root: Element) -> Iterator[Row]:
         yield _row(node, node.get("lat", ""), node.get("lon", ""), node.findtext("ele", ""))
 
 
-def _placemarks(root: Element) -> Iterator[Row]:
+def _placemarks(root: Element, name: str) -> Iterator[Row]:
     for node in root.iter("Placemark"):
         for point in node.iter("Point"):
-            longitude, latitude, altitude, *_ = (*point.findtext("coordinates", "").split(","), "", "")
+            parts = point.findtext("coordinates", "").strip().rstrip(",").split(",")
+            if len(parts) > 3:
+                raise RowError(
+                    f"{name}, line {point.attrib[LINE]}: a point has {len(parts)} coordinates, and not longitude, "
+                    "latitude and altitude. Are there decimal commas?"
+                )
+            longitude, latitude, altitude, *_ = (*parts, "", "")
             above_ground = point.findtext("altitudeMode", "").strip().startswith("relative")
             yield _row(node, latitude, longitude, "" if above_ground else altitude)

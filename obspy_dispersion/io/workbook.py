@@ -5,14 +5,15 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from datetime import timedelta
+from itertools import pairwise
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from obspy_dispersion.core.errors import silenced, warn
+from obspy_dispersion.core.errors import FormatError, silenced, warn
 from obspy_dispersion.io.markup import parse_xml, refuse_entities
 from obspy_dispersion.io.table import Table
 from obspy_dispersion.io.text import TWO_WAYS
-from obspy_dispersion.io.zipped import open_zipped
+from obspy_dispersion.io.zipped import WORKBOOK_PART, open_zipped
 
 SHEET_COLUMNS = 256  # columns further right are not read (by judgement)
 SHEET_ROWS = 2**20  # Excel's own limit
@@ -40,14 +41,24 @@ def _sheets(content: bytes, name: str) -> list[tuple[str, str]]:
         reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
         reader.read()
         parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets() if sheet.state == "visible"}
+        calculation = parse_xml(archive.read(WORKBOOK_PART), name).find("calcPr")
+        pending = calculation is not None and calculation.get("fullCalcOnLoad") in ("1", "true")
         for sheet in reader.wb.worksheets:
             if sheet.title in parts:
                 cells = _values(sheet)
                 root = parse_xml(archive.read(parts[sheet.title]), name)
-                _show_uncomputed(cells, root)
+                _require_order(root, name)
+                _show_uncomputed(cells, root, pending)
                 _fill_merged(cells, root)
                 sheets.append((sheet.title, "".join(_lines(cells))))
     return sheets
+
+
+def _require_order(root: Element, name: str) -> None:
+    """openpyxl passes over a row that comes after a later one."""
+    numbers = [float(row.attrib["r"]) for row in root.iterfind("sheetData/row[@r]")]
+    if any(later <= earlier for earlier, later in pairwise([0, *numbers])):
+        raise FormatError(f"{name}: the rows of a sheet are out of order. Open it in a spreadsheet, and save it again")
 
 
 def _values(sheet: Any) -> Cells:
@@ -66,12 +77,12 @@ def _shown(cell: Any) -> str:
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
         return f"{'-' * (value < timedelta(0))}{minutes // 60:.0f}:{minutes % 60:.0f}:{seconds:.6f}"
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return re.sub(r"[\r\n\t]+", " ", str(value))
+        return re.sub(r"([\r\n\t]|_x000[9AD]_)+", " ", str(value))  # openpyxl leaves Excel's escapes as they are
     try:
         style = cell.number_format or ""
     except IndexError:  # a workbook with no styles
         style = ""
-    if style.endswith("%"):
+    if "%" in re.sub(r'"[^"]*"|[\\_*].', "", style):  # a sign that is quoted or escaped is only shown
         return f"{100 * value:.15g}%"
     if value % 1 == 0:
         return f"{value:.0f}".zfill(len(style) if set(style) == {"0"} else 0)  # station 001
@@ -79,13 +90,18 @@ def _shown(cell: Any) -> str:
     return text + "0" if TWO_WAYS.fullmatch(text) else text
 
 
-def _show_uncomputed(cells: Cells, root: Element) -> None:
-    """A formula that a script wrote has no value until a spreadsheet saves it. It must not pass for an empty cell."""
+def _show_uncomputed(cells: Cells, root: Element, pending: bool) -> None:
+    """A formula that a script wrote has no value until a spreadsheet saves it. It must not pass for an empty cell.
+
+    XlsxWriter stores 0 for it, and marks the workbook's calculation as `pending`.
+    """
     from openpyxl.utils import coordinate_to_tuple
 
     for node in root.iterfind("sheetData/row/c[f][@r]"):
         row, column = coordinate_to_tuple(node.attrib["r"])
-        if not node.findtext("v") and node.get("t") != "str" and row <= SHEET_ROWS and column <= SHEET_COLUMNS:
+        value = node.findtext("v")
+        uncomputed = (pending and value == "0") or (not value and node.get("t") != "str")
+        if uncomputed and row <= SHEET_ROWS and column <= SHEET_COLUMNS:
             cells.setdefault(row, {})[column] = "#CALC!"
 
 

@@ -29,7 +29,8 @@ def main_part(source: Any) -> str | None:
     # An archive of metadata may have a map among its files; a KMZ has only pictures beside its own.
     maps = [name for name in names if name.lower().endswith(".kml")]
     has_metadata = any(name.lower().endswith((".xml", ".csv")) for name in names)
-    return maps[0] if maps and not has_metadata else None
+    # The main one is at the top level, wherever it comes in the archive.
+    return min(maps, key=lambda name: name.count("/")) if maps and not has_metadata else None
 
 
 def open_zipped(content: bytes, name: str) -> zipfile.ZipFile:

@@ -274,3 +274,15 @@ def test_damage_gives_stations_or_a_refusal(content, place, length, insert):
     assert is_coordinate_table(path) in (True, False)
     with suppress(od.DispersionError):
         read_coordinate_table(path)
+
+
+def test_decimal_commas_in_kml_are_refused():
+    with pytest.raises(od.DispersionError, match=r"line 5.*decimal commas"):
+        obspy.read_inventory(save(KML.replace("-70.5, -33.5", "-70,5,-33,5")))
+
+
+def test_the_main_file_of_a_kmz_is_the_one_at_its_top():
+    with zipfile.ZipFile("a.kmz", "w") as archive:
+        archive.writestr("files/old.kml", KML.replace("A01", "OLD"))
+        archive.writestr("doc.kml", KML)
+    assert sensors(obspy.read_inventory("a.kmz")) == sensors(obspy.read_inventory(save(KML)))

@@ -4,20 +4,27 @@ import gzip
 import io
 import json
 import re
+import shutil
 import tarfile
 import zipfile
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import obspy
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from obspy.clients.filesystem.sds import Client as Sds
 
 import obspy_dispersion as od
+from obspy_dispersion.archive.cache import Cache
+from obspy_dispersion.archive.output import save_output
 from obspy_dispersion.io.coordinates import is_coordinate_table, read_coordinate_table
 from obspy_dispersion.io.polezero import is_pole_zero_file, read_pole_zero_file
 from obspy_dispersion.io.yao import is_yao_correlation, read_yao_correlation
+from obspy_dispersion.synthetic.recording import START
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -211,3 +218,64 @@ def test_an_inversion_with_a_wrong_type_is_refused_on_reading(change):
     Path("damaged").write_text(json.dumps(json.loads(sample("inversion_v1.json")) | change))
     with pytest.raises(od.DispersionError, match="damaged, or not an inversion"):
         od.read_inversion("damaged")
+
+
+@pytest.mark.parametrize(
+    ("read", "name"),
+    [(od.read_hv, "hv_v1.json"), (od.read_curves, "curves_v2.json"), (od.read_inversion, "inversion_v2.json")],
+)
+@fuzz
+@given(SWAPS)
+def test_newer_json_of_the_wrong_shape(read, name, swaps):
+    survives(read, swapped(sample(name), swaps))
+
+
+def damaged_copy(folder, record, damage):
+    """The sample folder, in which one JSON record has had bytes edited or values swapped."""
+    shutil.rmtree("copy", ignore_errors=True)
+    (path,) = Path(shutil.copytree(SAMPLES / folder, "copy")).glob(record)
+    path.write_bytes((mutated if isinstance(damage[0][0], str) else swapped)(path.read_bytes(), damage))
+    return path
+
+
+@pytest.mark.parametrize("folder", ["cache_v1", "cache_v2"])
+@fuzz
+@given(EDITS | SWAPS)
+def test_a_damaged_cache_gives_its_download_or_none(folder, damage):
+    damaged_copy(folder, "*/request.json", damage)
+    cache = Cache("copy", json.loads(sample("cache_v2/27ed926ea3de361e/request.json"))["request"])
+    assert cache.record.exists()
+    download, _ = cache.load()
+    if download is not None:
+        assert [trace.data.tolist() for trace in download.stream] == [list(range(20))]
+        assert all(isinstance(text, str) for text in (*download.missing.values(), *download.unsettled))
+
+
+@fuzz
+@given(EDITS | SWAPS)
+def test_a_damaged_manifest_never_costs_a_users_file(damage):
+    damaged_copy("download_v1", ".obspy-dispersion.json", damage)
+    Path("copy/waveforms/mine.mseed").write_text("mine")
+    download = obspy.read("copy/waveforms/XX*"), obspy.read_inventory("copy/stations.xml", "STATIONXML")
+    with suppress(od.DispersionError):
+        save_output(Path("copy"), *download, None)
+    assert Path("copy/waveforms/mine.mseed").read_text() == "mine"
+    assert obspy.read("copy/waveforms/XX*")[0].data.tolist() == download[0][0].data.tolist()
+
+
+@pytest.mark.parametrize("record", ["settings.json", "2024*.json"])
+@pytest.mark.parametrize("folder", ["store_v1", "store_v2"])
+def test_a_damaged_store_gives_its_stack_or_our_error(folder, record):
+    _, inventory = od.synthetic.noise([(0, 0), (10, 0)], 300, seconds=10)
+    stored = od.read_cross_spectra(SAMPLES / folder / "2024-01-01_0_0.npz")
+    client = SimpleNamespace(get_waveforms=Sds(".").get_waveforms)  # it has no data, and no files to compare
+
+    @fuzz
+    @given(EDITS | SWAPS)
+    def check(damage):
+        damaged_copy(folder, record, damage)
+        with suppress(od.DispersionError):
+            spectra = od.correlate_archive(client, inventory, START, START + 900, store="copy")
+            np.testing.assert_array_equal(spectra.coherence(0, 1), stored.coherence(0, 1))
+
+    check()

@@ -157,3 +157,30 @@ def test_a_text_table_does_not_load_the_workbook_library():
     Path("xy.csv").write_text("station,x,y\nA,0,0\n")
     script = "import obspy, sys; obspy.read_inventory('xy.csv'); assert 'openpyxl' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_zero_that_stands_for_a_formulas_value_is_refused_until_it_is_computed():
+    path = workbook([*STATIONS, ["D", "=B2-B2", 5]])
+    rewritten(path, SHEET, lambda xml: re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", xml))  # as XlsxWriter does
+    with pytest.raises(od.DispersionError, match=r"line 5.*#CALC!"):
+        obspy.read_inventory(path)
+    rewritten(path, "xl/workbook.xml", lambda xml: xml.replace(b'fullCalcOnLoad="1"', b""))
+    assert places(obspy.read_inventory(path))[-1] == ("D", 0, 5)
+
+
+@pytest.mark.parametrize(("style", "value"), [("0.0%", 0.05), ("0.0%_ ", 0.05), ("0\\%", 5), ('0"%"', 5)])
+def test_a_percent_sign_scales_only_where_the_spreadsheet_scales(style, value):
+    rows = [["frequency", "velocity", "error [%]"], [5, 200, value]]
+    path = workbook(rows, edit=lambda book: setattr(book.active["C2"], "number_format", style))
+    assert od.read_curves(path)[0].sigma == pytest.approx([10])
+
+
+def test_a_title_on_two_lines_as_excel_escapes_it():
+    path = workbook([["station", "x_x000D_\n[km]", "y_x000D_\n[km]"], ["A", 1, 2]])
+    assert places(obspy.read_inventory(path)) == [("A", 1000, 2000)]
+
+
+def test_rows_out_of_order_are_not_lost_in_silence():
+    path = rewritten(workbook(STATIONS), SHEET, lambda xml: xml.replace(b'<row r="3"', b'<row r="9"'))
+    with pytest.raises(od.DispersionError, match="out of order"):
+        read_coordinate_table(path)
