@@ -22,7 +22,7 @@ from obspy_dispersion.archive.survey_files import (
     survey_names,
 )
 from obspy_dispersion.core.errors import FileAccessError, FormatError
-from obspy_dispersion.io.document import dump, load
+from obspy_dispersion.io.document import dump, expect, load
 from obspy_dispersion.io.files import MEGABYTE, PathName, parsing, read_bytes, write_bytes
 
 CACHE_VERSION = 2  # version 1 has no digests, and took some failures for final answers
@@ -42,6 +42,8 @@ class Cache:
         try:
             with parsing(self.record, "a cache"):
                 entry = load(read_bytes(self.record, RECORD_LIMIT), str(self.record), "cache", CACHE_VERSION)
+                expect("missing", entry["missing"], dict, str)
+                expect("unsettled", entry.get("unsettled", []), list, str)
                 return (self._first_version(entry), False) if entry["version"] == 1 else (self._current(entry), True)
         except (FileAccessError, FormatError):
             return None, True

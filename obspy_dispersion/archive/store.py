@@ -1,8 +1,9 @@
 """The finished days of an archive's job. Each is saved whole, so a job that is killed resumes where it was."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,14 +12,26 @@ from filelock import FileLock, Timeout
 from obspy_dispersion.archive.cache import RECORD_LIMIT
 from obspy_dispersion.archive.day import Account
 from obspy_dispersion.archive.sensors import COMMON_SENSORS, PRIORITY
+from obspy_dispersion.archive.settings import ArchiveSettings
 from obspy_dispersion.archive.survey_files import make_folder
-from obspy_dispersion.core.errors import DispersionError, FileAccessError, FormatError, warn
-from obspy_dispersion.io.document import dump, encode, load, restore
+from obspy_dispersion.core.checks import positive
+from obspy_dispersion.core.errors import DispersionError, FileAccessError, warn
+from obspy_dispersion.core.settings import check_values
+from obspy_dispersion.ingest.metadata import EVER
+from obspy_dispersion.ingest.segments import NS
+from obspy_dispersion.io.document import dump, encode, expect, expect_all, load, restore
 from obspy_dispersion.io.files import PathName, parsing, read_bytes, write_bytes
 from obspy_dispersion.io.spectra import read_cross_spectra
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
+from obspy_dispersion.spectra.plan import Plan
 
 STORE_VERSION = 2  # of the file's layout; a later one is refused
+ACCOUNT_TYPES: dict[str, tuple[type, type | None]] = {
+    **dict.fromkeys(("samples", "unsettled"), (Mapping, int)),
+    **dict.fromkeys(("failed", "late"), (Sequence, str)),
+    "windows": (Mapping, tuple),
+    "problems": (Mapping, str),
+}
 
 
 class Entry(NamedTuple):
@@ -29,6 +42,19 @@ class Entry(NamedTuple):
     account: Account  # of version 1, only the problems, and the samples by station
     stacked: bool  # it gave cross-spectra
     version: int = STORE_VERSION
+
+
+def _check_settings(settings: Mapping[str, Any]) -> None:
+    """They are used as they stand, so they must pass the checks that the options did."""
+    plan = {field.name: settings[field.name] for field in fields(Plan)}
+    if None in plan.values() or not settings.keys() >= {"calibration", "components", "response", "responses_known"}:
+        raise ValueError("a setting is missing")
+    check_values(plan | {"station_block": settings["station_block"]}, [ArchiveSettings])
+    positive("station_block", settings["station_block"])
+    for name in ("stations", "channel"):
+        expect(name, settings[name], tuple, str)
+    if not 0 < Plan(**plan).step < EVER or max(plan["block_length"], plan["fmax"]) * NS > EVER:
+        raise ValueError("a length of time or a frequency is out of range")
 
 
 class Store:
@@ -69,7 +95,9 @@ class Store:
         if not self._settings.exists():
             return None
         record = self._load(self._settings, "store")
-        settings = dict(record["settings"])
+        with parsing(self._settings, "a store"):
+            settings = dict(record["settings"])
+            _check_settings(settings)
         if record["version"] == 1 and settings["channel"] == COMMON_SENSORS:
             settings["channel"] = PRIORITY  # the default of version 1 becomes today's
         return settings
@@ -89,11 +117,16 @@ class Store:
         try:
             record = self._load(self.folder / f"{name}.json", "stored day")
             if record["version"] == 1:
-                account = Account(dict(record["samples"]), {}, [], {}, dict(record["problems"]), [])
+                account = Account(record["samples"], {}, [], {}, record["problems"], [])
             else:
                 account = Account(**{field: record[field] for field in Account._fields})
+            expect_all(account._asdict(), ACCOUNT_TYPES)
+            expect("stacked", record["stacked"], bool)
+            for used, asked in account.windows.values():
+                if not all(type(count) is int and 0 <= count < EVER for count in (used, asked)):
+                    return None
             return Entry(record["question"], record["files"], account, record["stacked"], record["version"])
-        except (FileAccessError, FormatError, KeyError):
+        except (FileAccessError, KeyError, ValueError):
             return None
 
     def spectra(self, name: str) -> CrossSpectra:

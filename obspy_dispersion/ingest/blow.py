@@ -1,6 +1,7 @@
 """One blow's samples: the component that holds the wave, on one time base, without the traces that cannot serve."""
 
 from dataclasses import dataclass, replace
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ class _Geophone(NamedTuple):
 
 
 def read_blow(record: Record, inventory: Inventory | None, settings: ShotSettings) -> Blow:
-    flaws = [_flaw(entry) for entry in record.entries]
+    flaws = [_flaw(entry) or late for entry, late in zip(record.entries, _mistimed(record), strict=True)]
     wave, geophones, survey = _geophones(record, inventory, settings)
     left_out = {sensor: survey.rejected[sensor.id] for sensor in record.sensors if sensor.id in survey.rejected}
     left_out = {sensor: why for sensor, why in left_out.items() if sensor.id not in survey.spare}
@@ -118,6 +119,14 @@ def _around_blow(data: Array, reach: int) -> slice:
         return slice(0, data.shape[1])
     peak = int(np.argmax(sum(ratio(row**2, row @ row, 0) for row in data)))
     return slice(max(0, peak - reach), min(peak + reach, data.shape[1]))
+
+
+def _mistimed(record: Record) -> list[str | None]:
+    """A reason for each trace whose delay puts it wholly before or after most of the others."""
+    stats = [entry.trace.stats for entry in record.entries]
+    starts = [item.starttime.timestamp + pending_delay(item) for item in stats]
+    usual, longest = median_low(starts), max(item.npts * item.delta for item in stats)
+    return ["its delay puts it outside the record" if abs(start - usual) > longest else None for start in starts]
 
 
 def _flaw(entry: ShotTrace) -> str | None:

@@ -11,6 +11,7 @@ from obspy_dispersion.ingest.delay import segy_scale, trace_header
 from obspy_dispersion.ingest.units import FOOT, LENGTH_UNITS
 
 SEG2_UNITS = LENGTH_UNITS | {"none": 1.0, "metric": 1.0, "f": FOOT}
+LARGEST_SEG2_NUMBER = 1e10  # over the Earth's girth in centimetres
 SEGY_METRES, SEGY_FEET = 1, 2  # the binary header's measurement system
 # SEG-Y's codes of coordinate units: seconds of arc, degrees, and DDDMMSS.
 ARC_SECONDS, DECIMAL_DEGREES, PACKED_DEGREES = 2, 3, 4
@@ -107,7 +108,7 @@ def _numbers(text: Any) -> list[float]:
         numbers = [float(word) for word in text.replace(",", " " if "." in text else ".").split()]
     except ValueError:
         return []
-    return numbers if np.isfinite(numbers).all() else []
+    return numbers if all(abs(number) < LARGEST_SEG2_NUMBER for number in numbers) else []
 
 
 def _from_segy(header: Any, system: int) -> ShotHeader:

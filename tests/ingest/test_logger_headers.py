@@ -198,3 +198,8 @@ def test_any_seg2_header_gives_a_blow_or_our_error(changes):
         for trace in stream[traces]:
             trace.stats.seg2[name] = value
     gives_a_blow_or_our_error(stream)
+
+
+def test_a_trace_with_a_wild_delay_is_left_out():
+    blow = blow_of(seg2(SOURCE_LOCATION=-2, RECEIVER_LOCATION=STEPS, DELAY=[9e5, 0, 0, 0, 0, 0]))
+    assert (blow.data.shape, list(blow.left_out.values())) == ((5, 64), ["its delay puts it outside the record"])

@@ -21,6 +21,7 @@ from obspy.clients.filesystem.sds import Client as Sds
 import obspy_dispersion as od
 from obspy_dispersion.archive.cache import Cache
 from obspy_dispersion.archive.output import save_output
+from obspy_dispersion.archive.store import Store
 from obspy_dispersion.io.coordinates import is_coordinate_table, read_coordinate_table
 from obspy_dispersion.io.polezero import is_pole_zero_file, read_pole_zero_file
 from obspy_dispersion.io.yao import is_yao_correlation, read_yao_correlation
@@ -247,7 +248,9 @@ def test_a_damaged_cache_gives_its_download_or_none(folder, damage):
     assert cache.record.exists()
     download, _ = cache.load()
     if download is not None:
-        assert [trace.data.tolist() for trace in download.stream] == [list(range(20))]
+        listed = json.loads(cache.record.read_bytes()).get("files", ["version 1 counts its samples"])
+        if any(name != "stations.xml" for name in listed):  # a record may be edited to list no waveforms
+            assert [trace.data.tolist() for trace in download.stream] == [list(range(20))]
         assert all(isinstance(text, str) for text in (*download.missing.values(), *download.unsettled))
 
 
@@ -279,3 +282,11 @@ def test_a_damaged_store_gives_its_stack_or_our_error(folder, record):
             np.testing.assert_array_equal(spectra.coherence(0, 1), stored.coherence(0, 1))
 
     check()
+
+
+@pytest.mark.parametrize("change", [{"overlap": None}, {"window_length": 1e308}, {"stations": 3}, {"station_block": 0}])
+def test_a_stores_damaged_settings_are_named(change):
+    record = json.loads(sample("store_v2/settings.json"))
+    Path("settings.json").write_text(json.dumps(record | {"settings": record["settings"] | change}))
+    with pytest.raises(od.DispersionError, match=r"settings\.json"):
+        Store(".").settings()
