@@ -205,7 +205,7 @@ def _curve(table: Table, rows: list[Row], *, is_path: bool) -> DispersionCurve:
     unit = table.columns.get("sigma", Column(0, "", "")).unit
     if "velocity" in table.columns:
         velocity = positive_column(table, rows, "velocity")
-        scale = table.scale("velocity", SPEEDS)
+        scale: Array | float = table.scale("velocity", SPEEDS)
         if not table.columns["velocity"].unit and not np.any(velocity >= SLOWEST_IN_METRES):
             scale = SPEEDS["km/s"]
         velocity = velocity * scale
