@@ -243,9 +243,7 @@ def test_the_guides_script_matches_the_files_on_el_salvador(data, tmp_path):
     stream, inventory = field_survey(data / "el_salvador_2012", "responses/*.pz")
     source = excitation_of(None, stream).source
     catalog = Catalog([Event(origins=[origin(source.latitude, source.longitude, source.time)])])
-    script = re.search(r"```python fdsn\n(.*?)```", (Path(__file__).parents[2] / "docs/archives.md").read_text(), re.S)[
-        1
-    ]
+    script = re.search(r"```py\n(.*?)```", (Path(__file__).parents[2] / "docs/archives.md").read_text(), re.S)[1]
     assert len(script.strip().splitlines()) < 10
     with serve(stream.select(component="Z"), tmp_path) as url, Centre(inventory, url, catalog) as centre:
         names = {}
@@ -269,3 +267,7 @@ def test_a_cache_of_each_version_still_opens(centre, monkeypatch, recwarn, versi
     assert [trace.id for trace in stream] == inventory.get_contents()["channels"] == ["XX.S00..HHZ"]
     assert stream[0].data.tolist() == list(range(20))
     assert stream.missing == {"XX.S01": "no data"}
+
+
+def test_the_method_of_events_may_be_in_capitals(centre):
+    assert od.measure_events(centre.client(), [EVENT], method="AUTO", fmin=1 / 80, **QUICK)[1].method == "tripartite"
