@@ -6,6 +6,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+PLAIN_TYPES = frozenset({str, float, int, bool, type(None)})  # most values, and far quicker to tell than a Mapping
+
 
 class FrozenDict(dict[str, Any]):
     """A dict that refuses changes. It stays a dict so that it prints, compares and serialises as one."""
@@ -21,6 +23,8 @@ class FrozenDict(dict[str, Any]):
 
 def freeze(value: Any) -> Any:
     """A read-only equivalent of `value`. Writable arrays are copied, so the caller's own stay writable."""
+    if type(value) in PLAIN_TYPES:
+        return value
     if isinstance(value, np.ndarray):
         if value.flags.writeable or (isinstance(value.base, np.ndarray) and value.base.flags.writeable):
             value = value.copy()

@@ -170,13 +170,16 @@ def _array_or_network(field: NoiseField, settings: AkiSettings) -> Outcome:
     count = field.usable.size
     array, modes = side_by_side(array_curves, resolved_modes, field) if samples_the_waves(field) else ([], [])
     if not array or (not array[0].valid.any() and count <= ARRAY_STATIONS / 4):
-        pairs = network_curves(field, settings, every_pair=not array)
+        faults: list[str] = []  # told only if the pairs are the answer, as wrong positions mimic them
+        pairs = network_curves(field, settings, every_pair=not array, tell=faults.append)
         mean = average(pairs)
         clashes = np.count_nonzero(mean.flags & Flag.DISAGREEMENT)
         if not array and not mean.valid.any():
             note = "No pair has a valid point. These data were taken for noise; for an earthquake, pass its event."
             mean = with_note(mean, note)
         if not array or mean.valid.sum() > clashes:
+            for fault in faults:
+                warn(fault)
             return [mean, *pairs], f"{count} stations, too sparse to be an array"
         if clashes:
             note = "No one velocity fits these positions, and the pairs disagree. Check the coordinates."

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 from obspy import Stream, Trace
 
-from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.errors import DispersionError, warn
 from obspy_dispersion.core.processes import shared_out
 from obspy_dispersion.core.progress import with_progress
 from obspy_dispersion.dispatch.batch import attempt, fill_failures
@@ -47,24 +47,32 @@ def samples_the_waves(field: NoiseField) -> bool:
     return bool(on_first_lobe.any() and 2 * on_first_lobe.sum() >= coherent.sum())
 
 
-def network_curves(field: NoiseField, settings: AkiSettings, *, every_pair: bool = True) -> list[DispersionCurve]:
-    """A curve of `aki` for each pair of the field's usable sensors, or only for those that recorded together."""
+def network_curves(
+    field: NoiseField, settings: AkiSettings, *, every_pair: bool = True, tell: Callable[[str], None] = warn
+) -> list[DispersionCurve]:
+    """A curve of `aki` for each pair of the field's usable sensors, or only for those that recorded together.
+
+    `tell` is called with each fault that the pairs show in a station.
+    """
     field.require(2, "aki")
     windows = field.spectra.windows[np.ix_(field.usable, field.usable)]
     pairs = [pair for pair in combinations(range(field.usable.size), 2) if every_pair or windows[pair]]
     inputs = (attempt(lambda pair: field_input(field, *pair), pair) for pair in pairs)
     names = [[field.sensors[first].id, field.sensors[second].id] for first, second in pairs]
-    return _curves(inputs, names, settings)
+    return _curves(inputs, names, settings, tell)
 
 
 def correlation_curves(stream: Stream | Sequence[Trace], settings: AkiSettings) -> list[DispersionCurve]:
     """A curve of `aki` for each correlation, in the traces' order."""
     inputs = (attempt(partial(trace_input, settings=settings), trace) for trace in stream)
-    return _curves(with_companions(inputs), [[trace.id] for trace in stream], settings)
+    return _curves(with_companions(inputs), [[trace.id] for trace in stream], settings, warn)
 
 
 def _curves(
-    inputs: Iterable[PairInput | DispersionError], names: Sequence[Sequence[str]], settings: AkiSettings
+    inputs: Iterable[PairInput | DispersionError],
+    names: Sequence[Sequence[str]],
+    settings: AkiSettings,
+    tell: Callable[[str], None],
 ) -> list[DispersionCurve]:
     """A curve for each input. That of a failure has no valid point, and gives the reason under its `names`."""
     count = len(names)
@@ -75,7 +83,7 @@ def _curves(
             return _or_reasons(list(with_progress(curves, "pairs", settings.progress, count)), names)
     with shared_out(settings.executor, count, preload=fit_pair) as mapper:
         fits = mapper(partial(_unless_failed, fit_pair), inputs)
-        choices = _with_branches(list(with_progress(fits, "pairs", settings.progress, count)))
+        choices = _with_branches(list(with_progress(fits, "pairs", settings.progress, count)), tell)
         # Each pair is let go as its curve is made, so that memory never holds all of both.
         curves = mapper(partial(_unless_failed, pair_curve), (choices.popleft() for _ in range(count)))
         results = list(with_progress(curves, "curves", settings.progress, count))
@@ -88,9 +96,11 @@ def _or_reasons(
     return fill_failures([item if isinstance(item, DispersionError) else [item] for item in results], names)
 
 
-def _with_branches(fits: Sequence[Pair | DispersionError]) -> deque[Choice | DispersionError]:
+def _with_branches(
+    fits: Sequence[Pair | DispersionError], tell: Callable[[str], None]
+) -> deque[Choice | DispersionError]:
     """The pairs with the branches that they choose together, and the failures in their places."""
-    choices = iter(choose_branches([fit for fit in fits if isinstance(fit, Pair)]))
+    choices = iter(choose_branches([fit for fit in fits if isinstance(fit, Pair)], tell))
     return deque(next(choices) if isinstance(fit, Pair) else fit for fit in fits)
 
 

@@ -19,6 +19,8 @@ SEARCH_NOISE = 0.06  # the misfit of coherence that the search expects of real g
 # Of a pair's loss of coherence; assumed where too few pairs show the misfit (by judgement).
 COHERENCE_MODEL_ERROR = 0.02
 GAUSS_NEWTON_STEPS = 5  # the last one's size is added to the error, in case they are too few (by judgement)
+# Of the formal error and of the variance; the steps end once one moves both by less (by judgement).
+SETTLED_SHARE = 0.02
 LARGEST_WAVENUMBER_UPDATE = 0.1  # in ln k; a longer step could leave the ridge (by judgement)
 DERIVATIVE_STEP = 1e-4  # in ln k; the derivative is then good to about that share
 SELF_CHECKING_SENSORS = 5  # with one of these left out, six pairs remain to test a fit; of four sensors, only three
@@ -45,14 +47,21 @@ class Design:
         return PairTerms(self.distance, self.azimuth, self.motion)
 
     @cached_property
-    def rows_by_sensor(self) -> list[Array]:
-        return [np.flatnonzero((self.stations == sensor).any(axis=0)) for sensor in np.unique(self.stations)]
+    def rows_by_sensor(self) -> Array:
+        """As for `_padded`."""
+        return self._padded([(self.stations == sensor).any(axis=0) for sensor in np.unique(self.stations)])
 
     @cached_property
-    def rows_by_range(self) -> list[Array]:
-        """Of distance."""
+    def rows_by_range(self) -> Array:
+        """Of distance, as for `_padded`."""
         ranges = np.digitize(self.distance, np.quantile(self.distance, np.arange(1, DISTANCE_RANGES) / DISTANCE_RANGES))
-        return [np.flatnonzero(ranges == index) for index in range(DISTANCE_RANGES)]
+        return self._padded([ranges == index for index in range(DISTANCE_RANGES)])
+
+    def _padded(self, masks: list[Array]) -> Array:
+        """(group, member): the rows of each group, filled up with the index one past the last row."""
+        members = np.array(masks)
+        rows = np.sort(np.where(members, np.arange(self.distance.size), self.distance.size), axis=1)
+        return rows[:, : members.sum(axis=1).max()].copy()
 
     def prior(self, terms: int) -> tuple[Array, Array]:
         """The mean and the inverse variance of each term's weight."""
@@ -138,13 +147,15 @@ def refine(data: Array, design: Design, wavenumber: float, known: tuple[Array, A
         solution, inverse = _solve(normal, jacobian @ values, mean, precision * variance)
         residual = values - solution @ jacobian
         freedom = values.size - np.sum(inverse * normal)
-        variance = (residual @ residual + expected) / (max(freedom, 0) + 1)
+        assumed, variance = variance, (residual @ residual + expected) / (max(freedom, 0) + 1)
         weights = solution[:-1]
         step = np.clip(solution[-1], -LARGEST_WAVENUMBER_UPDATE, LARGEST_WAVENUMBER_UPDATE)
         wavenumber *= np.exp(step)
+        formal = np.sqrt(variance * inverse[-1, -1])
+        if abs(step) < SETTLED_SHARE * formal and abs(variance / assumed - 1) < SETTLED_SHARE:
+            break
     in_time = jackknife_error((data[1:] - values) @ (inverse[-1] @ jacobian))
     in_space = _layout_error(jacobian, values, mean, precision * variance, design)
-    formal = np.sqrt(variance * inverse[-1, -1])
     error = np.hypot(in_time, np.fmax(formal, in_space)) + abs(step)
     other = solution[TERM_COUNT] if known is not None else 0.0
     return Fit._make(map(np.asarray, (wavenumber, error, solution[0], other, values - residual, variance)))
@@ -163,13 +174,14 @@ def _layout_error(jacobian: Array, values: Array, mean: Array, precision: Array,
     sensors = len(design.rows_by_sensor)
     if sensors < SELF_CHECKING_SENSORS:
         return 0.0
-    rows = np.vstack([jacobian, values]).T.copy()
-    whole = jacobian @ rows + np.column_stack([np.diag(precision), precision * mean])
+    rows = np.zeros((values.size + 1, len(jacobian) + 1))  # the last one pads the groups
+    rows[:-1, :-1], rows[:-1, -1] = jacobian.T, values
+    whole = jacobian @ rows[:-1] + np.column_stack([np.diag(precision), precision * mean])
 
-    def error_without(groups: list[Array]) -> float:
+    def error_without(groups: Array) -> float:
         """Each group's part is taken off the normal equations, whose last column is their right side."""
-        dropped = (rows[group] for group in groups)
-        left = whole - np.array([part[:, :-1].T @ part for part in dropped])
+        dropped = rows.take(groups, axis=0)
+        left = whole - dropped[..., :-1].swapaxes(1, 2) @ dropped
         return float(jackknife_error(np.linalg.solve(left[..., :-1], left[..., -1:])[:, -1, 0]))
 
     # Each pair is dropped with both of its stations, which counts the variance of its misfit twice.

@@ -13,6 +13,7 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError, UnsuitableError
 from obspy_dispersion.core.settings import DataSettings, only
 from obspy_dispersion.ingest.correlation import Correlation, CorrelationSettings, read_correlation, refuse_green
+from obspy_dispersion.ingest.survey import USABLE_NYQUIST
 from obspy_dispersion.microtremor.pairs import overlapping, pairs_of
 from obspy_dispersion.numerics.bessel import RADIAL, TRANSVERSE, VERTICAL
 from obspy_dispersion.numerics.grids import log_grid, spread_evenly
@@ -28,7 +29,6 @@ LEAST_FJ_PAIRS = LEAST_FJ_SENSORS * (LEAST_FJ_SENSORS - 1) // 2
 MOST_FJ_PAIRS = 2500  # more add time and little precision (by judgement)
 FJ_HALF_WIDTH = 0.04  # of a band, relative to its centre; a wider one blurs the modes of a large array (by judgement)
 LAG_CYCLES = 2.0  # in the longest lag, at the lowest frequency (by judgement)
-USEFUL_BAND = 0.8  # of the Nyquist frequency, past which an anti-alias filter cuts in
 EMPTY_BAND = 1e-3  # of the loudest frequency (by judgement)
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))  # steps of it spread any number of directions evenly
 
@@ -43,10 +43,7 @@ class PairRows(NamedTuple):
     stations: Array  # (2, row)
     position_error: float  # m
     provenance: Provenance
-
-    @property
-    def from_noise(self) -> bool:
-        return len(self.coherence) > 1
+    from_noise: bool  # and not from correlations
 
     @property
     def spacing(self) -> float:
@@ -85,6 +82,7 @@ def noise_rows(field: NoiseField) -> PairRows:
         np.array([first, second]),
         field.stacks.position_error,
         field.provenance("fj", everyone),
+        from_noise=True,
     )
 
 
@@ -122,7 +120,7 @@ def correlation_rows(stream: Stream, settings: DataSettings) -> PairRows:
     _require_pairs(len(correlations), [f"{name}: {reason}" for name, reason in rejected.items()])
     sensors = {station_of(sensor.id): sensor for item in correlations for sensor in item.stations}
     correlations = [correlations[index] for index in _thinned(np.array([item.distance for item in correlations]))]
-    highest = USEFUL_BAND / (2 * max(item.delta for item in correlations))
+    highest = USABLE_NYQUIST / (2 * max(item.delta for item in correlations))
     lowest = LAG_CYCLES / max(item.delta * (item.data.size // 2) for item in correlations)
     low, high = settings.band
     if (low or lowest) >= highest:
@@ -151,6 +149,7 @@ def correlation_rows(stream: Stream, settings: DataSettings) -> PairRows:
         np.unique(names, return_inverse=True)[1].reshape(-1, 2).T,
         0.0,
         provenance,
+        from_noise=False,
     )
 
 

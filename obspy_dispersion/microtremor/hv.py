@@ -28,6 +28,7 @@ from obspy_dispersion.numerics.grids import log_grid
 from obspy_dispersion.numerics.smoothing import lobe_reach, sparse_konno_ohmachi
 from obspy_dispersion.results.flags import Flag
 from obspy_dispersion.results.hv_curve import HVCurve
+from obspy_dispersion.spectra.engine import typical_seconds
 from obspy_dispersion.spectra.plan import LEAST_WINDOW_CYCLES, WINDOW_LENGTHS, Plan
 from obspy_dispersion.spectra.settings import StackSettings
 
@@ -134,7 +135,7 @@ def hv(
 def _analysis(survey: Survey, settings: HVSettings) -> HVAnalysis:
     highest = check_band(survey.channels, settings)
     low, high = settings.band
-    seconds = float(np.median([min(channel.seconds for channel in item.channels) for item in survey.instruments]))
+    seconds = typical_seconds(survey)
     length = settings.window_length or _default_length(seconds, low, highest)
     high = high or min(highest, max(HV_BAND[1], 4 * (low or 0)))
     low = low or FEWEST_CYCLES / length

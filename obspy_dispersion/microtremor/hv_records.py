@@ -17,10 +17,10 @@ from obspy_dispersion.ingest.orientation import VERTICAL_REMEDY, group_by_instru
 from obspy_dispersion.ingest.segments import NS
 from obspy_dispersion.ingest.survey import Survey, check_samples, select_instruments, settle_responses
 from obspy_dispersion.numerics.robust import runs
-from obspy_dispersion.spectra.engine import channel_transfers
 from obspy_dispersion.spectra.plan import SPAN_VALUES, Plan
 from obspy_dispersion.spectra.tones import bridge, find_tones
 from obspy_dispersion.spectra.transform import transform
+from obspy_dispersion.spectra.weighted import channel_transfers
 from obspy_dispersion.spectra.weighting import leaky_bins, measure_levels, power_of
 
 

@@ -20,7 +20,7 @@ from obspy_dispersion.core.public import options_of, public
 from obspy_dispersion.core.settings import check_names
 from obspy_dispersion.core.threads import map_on
 from obspy_dispersion.ingest.channels import as_stream
-from obspy_dispersion.ingest.correlation import is_correlation
+from obspy_dispersion.ingest.correlation import is_correlation, refuse_green
 from obspy_dispersion.noise import quality
 from obspy_dispersion.noise.crossings import LARGEST_CROSSING_OFFSET
 from obspy_dispersion.noise.diagnostics import AkiDiagnostics, aki_diagnostics
@@ -204,6 +204,8 @@ def _one_pair(data: Stream | Trace | CrossSpectra, inventory: Inventory | None, 
     options = set(options_of(aki))
     if not isinstance(data, CrossSpectra):
         stream = as_stream(data)
+        for trace in stream:
+            refuse_green(trace)
         if settings.data_type == "correlation" or all(map(is_correlation, stream)):
             check_names("aki, for a correlation,", settings.given, options - set(UNUSED_OPTIONS["correlation"]))
             if len(stream) > 1:

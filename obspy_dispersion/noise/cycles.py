@@ -85,68 +85,94 @@ def count_cycles(
     `gap_chance` is added to the chance of a slip in each step between frequencies.
     """
     prior = ground_prior(wave)
-    inside = np.flatnonzero(band)
-    log_frequency = np.log(frequency[inside])
-    places = log_frequency[0] + prior.nodes
-    places = places[: max(2, places.searchsorted(log_frequency[-1] + 1e-6))]
-    nodes = inside[np.abs(log_frequency - places[:, None]).argmin(axis=1)]
-    node_frequency = np.exp(places)
-    node_phase = np.interp(places, log_frequency, phase[inside] / frequency[inside]) * node_frequency
-    group_phase = 2 * np.pi * node_frequency * arrival[nodes]
-
     chance = np.zeros(frequency.size - 1)
+    inside = np.flatnonzero(band)
     chance[inside[:-1]] = _slip_chance(frequency[inside], phase[inside], error[inside], arrival[inside])
     chance += gap_chance
+    nodes = _at_nodes(prior, frequency, phase, error, arrival, inside, chance)
+
     # A stretch lies between two nodes, and the last holds all that is past them.
-    stretch = np.maximum(nodes.searchsorted(np.arange(chance.size), side="right") - 1, 0)
-    stretch_chance = np.bincount(stretch, chance, nodes.size) + 1e-12
-    slip_odds = np.expm1(stretch_chance) / 2  # of each sense
-    anchor = _anchor_node(chance, nodes, band * clarity(error))
-    node_error = np.hypot(NODE_ERROR_FACTOR * error, _error_within_slips(chance))[nodes]
-    unparted_error = np.minimum(UNPARTED_PHASE_ERROR * (2 * np.pi / group_phase) ** 2, np.pi)
-    node_error = np.hypot(node_error, unparted_error)
+    count = nodes.index.size
+    stretch = np.maximum(nodes.index.searchsorted(np.arange(chance.size), side="right") - 1, 0)
+    stretch_chance = np.bincount(stretch, chance, count) + 1e-12
+    anchor = _anchor_node(chance, nodes.index, band * clarity(error))
+    link = int(stretch_chance[: max(1, min(anchor, count - 2))].argmax())  # the weakest below the anchor
 
-    cycles = _branches(node_phase, group_phase, anchor)
-    rivals = node_phase + 2 * np.pi * (cycles[:, None, None] + _slip_patterns(nodes.size, anchor))
-    possible = rivals.min(axis=2) >= LEAST_RIVAL_PHASE
-    fits = prior.log_likelihood(node_frequency, distance, rivals[possible], node_error, group_phase)
-    link = int(stretch_chance[: max(1, min(anchor, nodes.size - 2))].argmax())  # the weakest below the anchor
-    weights = np.full((cycles.size, possible.shape[1] + 1), -np.inf)  # the last pattern has a stray low end
-    weights[:, :-1][possible] = fits
-    if anchor and nodes.size > 2:
-        at_nodes = node_frequency, distance, rivals[:, 0], node_error, group_phase
-        weights[:, -1] = _with_stray_low_end(prior, link, *at_nodes)
-    weights = np.where(np.isfinite(weights), (weights - fits.max()) / EVIDENCE_TEMPERATURE, -IMPOSSIBLE_COST)
-
+    cycles = _branches(nodes.phase, nodes.group_phase, anchor)
+    weights = _rival_weights(prior, nodes, distance, cycles, anchor, link)
     # A band that starts near zero lag spends the prior's nodes there. For that share, c/U of the parted wave stands in.
     parted = band & (frequency * arrival >= FAR_FIELD_CYCLES)
-    if parted.sum() > 2 and (spent := np.mean(group_phase < 2 * np.pi * FAR_FIELD_CYCLES)):
+    if parted.sum() > 2 and (spent := np.mean(nodes.group_phase < 2 * np.pi * FAR_FIELD_CYCLES)):
         by_ratio = candidate_branches(frequency, phase, error, distance, parted)
         blend = (1 - spent) * weights - spent * np.interp(cycles, by_ratio.cycles, by_ratio.cost)[:, None]
         weights = np.where(weights > -IMPOSSIBLE_COST, blend, weights)
-    weights += np.log(np.concatenate([[1], slip_odds[:-1], slip_odds[:-1], [2 * slip_odds[: link + 1].sum()]]))
 
+    cost, slips = _branch_costs_and_slips(weights, stretch_chance, link)
+    return CycleCount(phase, int(nodes.index[anchor]), cycles, cost, slips, stretch, chance / stretch_chance[stretch])
+
+
+class _Nodes(NamedTuple):
+    """The measurement at the prior's nodes, which start at the band's lowest frequency."""
+
+    index: Array  # of the nearest frequency
+    frequency: Array
+    phase: Array
+    error: Array
+    group_phase: Array  # ωr/U
+
+
+def _at_nodes(
+    prior: GroundPrior, frequency: Array, phase: Array, error: Array, arrival: Array, inside: Array, chance: Array
+) -> _Nodes:
+    """`inside` indexes the band, and `chance` is that of a slip in each step."""
+    log_frequency = np.log(frequency[inside])
+    places = log_frequency[0] + prior.nodes
+    places = places[: max(2, places.searchsorted(log_frequency[-1] + 1e-6))]
+    index = inside[np.abs(log_frequency - places[:, None]).argmin(axis=1)]
+    node_frequency = np.exp(places)
+    node_phase = np.interp(places, log_frequency, phase[inside] / frequency[inside]) * node_frequency
+    group_phase = 2 * np.pi * node_frequency * arrival[index]
+
+    measured_error = np.hypot(NODE_ERROR_FACTOR * error, _error_within_slips(chance))[index]
+    unparted_error = np.minimum(UNPARTED_PHASE_ERROR * (2 * np.pi / group_phase) ** 2, np.pi)
+    return _Nodes(index, node_frequency, node_phase, np.hypot(measured_error, unparted_error), group_phase)
+
+
+def _rival_weights(prior: GroundPrior, nodes: _Nodes, distance: float, cycles: Array, anchor: int, link: int) -> Array:
+    """Log likelihoods as (branch, pattern). The patterns are those of `_slip_patterns`, and last a stray low end."""
+    rivals = nodes.phase + 2 * np.pi * (cycles[:, None, None] + _slip_patterns(nodes.index.size, anchor))
+    possible = rivals.min(axis=2) >= LEAST_RIVAL_PHASE
+    fits = prior.log_likelihood(nodes.frequency, distance, rivals[possible], nodes.error, nodes.group_phase)
+    weights = np.full((cycles.size, possible.shape[1] + 1), -np.inf)
+    weights[:, :-1][possible] = fits
+    if anchor and nodes.index.size > 2:
+        weights[:, -1] = _with_stray_low_end(prior, nodes, distance, rivals[:, 0], link)
+    return np.where(np.isfinite(weights), (weights - fits.max()) / EVIDENCE_TEMPERATURE, -IMPOSSIBLE_COST)
+
+
+def _branch_costs_and_slips(weights: Array, stretch_chance: Array, link: int) -> tuple[Array, Array]:
+    """`CycleCount.cost` and `slips`, from the rivals' log likelihoods and how easily each stretch could slip."""
+    odds = np.expm1(stretch_chance) / 2  # of each sense
+    weights = weights + np.log(np.concatenate([[1], odds[:-1], odds[:-1], [2 * odds[: link + 1].sum()]]))
     of_branch = np.logaddexp.reduce(weights, axis=1)
     shares = np.exp(weights - of_branch[:, None])
-    slips = np.full((cycles.size, 2, nodes.size), slip_odds[-1] / (1 + 2 * slip_odds[-1]))
-    slips[..., :-1] = shares[:, 1:-1].reshape(cycles.size, 2, -1)
+    slips = np.full((len(weights), 2, odds.size), odds[-1] / (1 + 2 * odds[-1]))
+    slips[..., :-1] = shares[:, 1:-1].reshape(len(weights), 2, -1)
     slips[..., link] += shares[:, -1:] / 2
-    cost = np.logaddexp.reduce(of_branch) - of_branch
-    return CycleCount(phase, int(nodes[anchor]), cycles, cost, slips, stretch, chance / stretch_chance[stretch])
+    return np.logaddexp.reduce(of_branch) - of_branch, slips
 
 
-def _with_stray_low_end(
-    prior: GroundPrior, link: int, frequency: Array, distance: float, phases: Array, error: Array, rough: Array
-) -> Array:
+def _with_stray_low_end(prior: GroundPrior, nodes: _Nodes, distance: float, phases: Array, link: int) -> Array:
     """The log likelihood of each of `phases` (branch, node), if up to the node `link` it is noise or another wave."""
     above = slice(link + 1, None)
     fits = np.full(len(phases), -np.inf)
     if (possible := phases[:, above].min(axis=1) >= LEAST_RIVAL_PHASE).any():
-        of_wave = frequency[above], distance, phases[possible, above], error[above], rough[above]
-        fits[possible] = prior.above(link + 1).log_likelihood(*of_wave)
+        fits[possible] = prior.above(link + 1).log_likelihood(
+            nodes.frequency[above], distance, phases[possible, above], nodes.error[above], nodes.group_phase[above]
+        )
     fits -= STRAY_COST_PER_CYCLE * max((phases[0, link] - phases[0, 0]) / (2 * np.pi) - 1, 0)
     # A typical draw from a Gaussian has the density 1 / (σ √(2πe)).
-    return fits - np.log(np.sqrt(2 * np.pi * np.e) * np.hypot(error[: link + 1], STRAY_PHASE_SPREAD)).sum()
+    return fits - np.log(np.sqrt(2 * np.pi * np.e) * np.hypot(nodes.error[: link + 1], STRAY_PHASE_SPREAD)).sum()
 
 
 def clarity(error: Array) -> Array:

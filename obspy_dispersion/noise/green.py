@@ -10,7 +10,7 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.checks import choose
 from obspy_dispersion.core.public import public
 from obspy_dispersion.ingest.channels import as_stream
-from obspy_dispersion.ingest.correlation import GREEN_MARK, CorrelationSettings, read_correlation
+from obspy_dispersion.ingest.correlation import GREEN_MARK, CorrelationSettings, read_correlation, refuse_green
 from obspy_dispersion.ingest.lags import stated_zero_lag
 from obspy_dispersion.ingest.segments import Segment
 from obspy_dispersion.numerics.robust import ratio
@@ -74,6 +74,8 @@ def green_function(
 
 
 def _green_trace(trace: Trace, relation: str, settings: CorrelationSettings) -> Trace:
+    refuse_green(trace)
+
     # Transform
     correlation = read_correlation(trace, settings)
     greens = {

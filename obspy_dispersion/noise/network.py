@@ -4,14 +4,13 @@ The pairs that are sure alone, which are short or reach long periods, make the f
 and those carry it on to longer paths and higher frequencies.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
-from obspy_dispersion.core.errors import warn
 from obspy_dispersion.noise.pair import Pair
 from obspy_dispersion.noise.paths import LEAST_FIELD_PATHS, Expected, Paths, miss_cost
 from obspy_dispersion.noise.station_faults import faulty_stations, touching
@@ -74,18 +73,18 @@ class _Settled(NamedTuple):
     expected: Expected
 
 
-def choose_branches(pairs: Sequence[Pair]) -> list[Choice]:
-    """Each pair's branches, ranked among the pairs of the same wave."""
+def choose_branches(pairs: Sequence[Pair], tell: Callable[[str], None]) -> list[Choice]:
+    """Each pair's branches, ranked among the pairs of the same wave. `tell` is called with each station's fault."""
     if is_line(sensor for pair in pairs for sensor in pair.correlation.stations):
         pairs = [replace(pair, on_line=True) for pair in pairs]
     choices: dict[int, Choice] = {}
     for wave in sorted({pair.correlation.wave for pair in pairs}):
         alike = [index for index, pair in enumerate(pairs) if pair.fit is not None and pair.correlation.wave == wave]
-        choices.update(zip(alike, _together([pairs[index] for index in alike]), strict=True))
+        choices.update(zip(alike, _together([pairs[index] for index in alike], tell), strict=True))
     return [choices.get(index, Choice(pair, None)) for index, pair in enumerate(pairs)]
 
 
-def _together(pairs: Sequence[Pair]) -> list[Choice]:
+def _together(pairs: Sequence[Pair], tell: Callable[[str], None]) -> list[Choice]:
     if len(pairs) <= LEAST_FIELD_PATHS or pairs[0].settings.guide is not None:
         return [Choice(pair, pair.branches()) for pair in pairs]
     paths = Paths(pairs)
@@ -98,7 +97,7 @@ def _together(pairs: Sequence[Pair]) -> list[Choice]:
     if spoilt:
         settled = _settle(paths, alone, ~np.any(list(spoilt.values()), axis=0))
     for note in spoilt:
-        warn(note)
+        tell(note)
     weighed, expected = settled
     miss = paths.miss(weighed.best, expected)
     slipped = (miss > np.pi) & (miss > OUTLYING_MISS * expected.error)

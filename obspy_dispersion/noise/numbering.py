@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 from scipy.ndimage import gaussian_filter1d
 
 from obspy_dispersion.core.arrays import Array
@@ -37,7 +37,7 @@ def envelope_phase(pair: Pair, frequency: Array) -> Array:
     """ωr/c less an unknown constant: the integral over ω of the envelope's delay, which is held beyond the band."""
     grid = np.concatenate([[0], pair.frequency, [0.5 / pair.correlation.delta]])
     delay = np.interp(grid, pair.frequency[pair.band], pair.arrival[pair.band])
-    return np.interp(frequency, grid, 2 * np.pi * cumulative_trapezoid(delay, grid, initial=0))
+    return np.interp(frequency, grid, 2 * np.pi * scipy.integrate.cumulative_trapezoid(delay, grid, initial=0))
 
 
 def evenly_spaced(pair: Pair, frequency: Array) -> Array:

@@ -17,7 +17,6 @@ from obspy_dispersion.noise.settings import AkiSettings
 from obspy_dispersion.noise.waveform_fit import Anchors, WaveformFit, fit_waveform
 from obspy_dispersion.numerics.tapers import ramp
 from obspy_dispersion.picking.branches import (
-    GUIDE_SPREAD,
     Branches,
     Candidates,
     bounded_cost,
@@ -174,13 +173,9 @@ class Pair:
         measured = np.interp(frequency, self.frequency[self.band], self.phase[self.band])
         return np.maximum(measured, LEAST_FITTED_PHASE / 2)
 
-    def branches(self, reference: Array | None = None, spread: Array | float = GUIDE_SPREAD) -> Branches:
-        """Ranked by their own cost, and by the user's guide or else a `reference` velocity of relative `spread`."""
-        guide = self.settings.guide_at(self.frequency)
-        if guide is not None:
-            reference = guide
-            spread = GUIDE_SPREAD
-        return self.candidates().ranked(reference, spread)
+    def branches(self) -> Branches:
+        """Ranked by their own cost, and by the user's guide."""
+        return self.candidates().ranked(self.settings.guide_at(self.frequency))
 
     def candidates(self) -> Candidates:
         return self._candidates(self.phase) if self.fit is None else self.fit.candidates
@@ -228,8 +223,7 @@ class Pair:
 
     def with_gaps(self, unmatched: Array) -> Self:
         """With its cycles counted again, if the points that the fit left `unmatched` could hide a slip."""
-        assert self.count is not None
-        assert self.fit is not None
+        assert self.count is not None and self.fit is not None
         chance = gap_slip_chance(self.phase, self.band, unmatched)
         if not chance.any():
             return self

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from scipy import fft
-from scipy.linalg import toeplitz
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import OptionError, UnsuitableError
@@ -124,7 +124,7 @@ def _spectrum_in_band(correlation: Correlation, low: float, high: float) -> Spec
 def _noise_error(fit: PlainFit) -> Array:
     """Relative, from M C_d Mᵀ. The note's σ_ρ² M Mᵀ leaves out that noise is correlated between frequencies."""
     autocovariance = np.correlate(fit.noise, fit.noise, "full")[fit.noise.size - 1 :] / fit.noise.size
-    variance = np.sum(fit.operator @ toeplitz(autocovariance) * fit.operator, axis=1)
+    variance = np.sum(fit.operator @ scipy.linalg.toeplitz(autocovariance) * fit.operator, axis=1)
     return np.sqrt(np.maximum(variance, 0)) / fit.velocity
 
 

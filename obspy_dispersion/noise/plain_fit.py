@@ -7,9 +7,8 @@ constraint d²c/dω² ≈ 0 holds for the model, as his text says, where his scr
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.interpolate import make_interp_spline
-from scipy.sparse.linalg import splu
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.noise.crossings import Crossings, formula_zeros
@@ -60,7 +59,8 @@ def through_crossings(frequency: Array, crossings: Crossings, distance: float) -
     """c, linear between the crossings and beyond them."""
     velocity = crossings.velocity(distance)
     # A steep end must not run on to a velocity that is not positive.
-    return np.maximum(make_interp_spline(crossings.frequency, velocity, k=1)(frequency), velocity.min() / 2)
+    line = scipy.interpolate.make_interp_spline(crossings.frequency, velocity, k=1)
+    return np.maximum(line(frequency), velocity.min() / 2)
 
 
 def fit_plain(
@@ -93,7 +93,7 @@ def fit_plain(
         phase = omega_r / (mean * model[:-1])
         value, slope = formula(phase)
         kernel = sparse.hstack([sparse.diags_array(-model[-1] * slope * phase / model[:-1]), value[:, None]]).tocsr()
-        normal = splu((kernel.T @ kernel + damped).tocsc())
+        normal = sparse.linalg.splu((kernel.T @ kernel + damped).tocsc())
         update = normal.solve(kernel.T @ residual(model) - penalty @ model)
         before = misfit(model)
         shortened = (update / 2**halvings for halvings in range(MOST_HALVINGS))

@@ -15,10 +15,14 @@ TERM_COUNT = 1 + 2 * len(ORDER_SIZES)  # even noise, and the cosine and the sine
 def even_bessels(x: Array, highest: int) -> list[Array]:
     """J0, J2, ... by upward recurrence, twenty times faster than `jv`. Where that is unstable, they are negligible."""
     x = np.maximum(x, 1e-5)
+    least = x.min(initial=np.inf)
     values = [j0(x), j1(x)]
     for order in range(1, highest):
-        stable = x > 0.05 * (order - 1) ** 1.5  # by judgement
-        values.append(np.where(stable, 2 * order / x * values[-1] - values[-2], 0))
+        higher = 2 * order / x
+        higher *= values[-1]
+        higher -= values[-2]
+        stable = 0.05 * (order - 1) ** 1.5  # by judgement
+        values.append(higher if least > stable else np.where(x > stable, higher, 0))
     return values[::2]
 
 

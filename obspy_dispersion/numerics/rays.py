@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.spatial.distance import cdist
 
 from obspy_dispersion.core.arrays import Array
 
@@ -72,7 +72,7 @@ class Grid:
     def separations(self) -> Array:
         """(node, node) metres. On the globe they are chords, with which any covariance of space stays valid."""
         points = MEAN_EARTH_RADIUS * _unit_vectors(self.nodes()) if self.geographic else self.nodes()
-        return cdist(points, points)
+        return scipy.spatial.distance.cdist(points, points)
 
     def own_x(self, x: Array) -> Array:
         """Longitudes in the turn that the grid uses."""

@@ -39,8 +39,8 @@ def running_mean(values: Array, half_width: int) -> Array:
 def ratio(numerator: Array | float, denominator: Array | float, otherwise: float = np.nan) -> Array:
     """A quotient that is `otherwise` where the denominator is zero."""
     nonzero = np.asarray(denominator) != 0
-    with np.errstate(invalid="ignore", over="ignore"):
-        quotient = np.asarray(numerator / np.where(nonzero, denominator, 1))
+    with np.errstate(all="ignore"):
+        quotient = np.asarray(np.true_divide(numerator, np.asarray(denominator)))
     return quotient if nonzero.all() else np.where(nonzero, quotient, otherwise)
 
 

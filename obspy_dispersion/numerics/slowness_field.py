@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+import scipy
+from scipy import sparse
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.numerics.grids import spread_evenly
@@ -197,7 +198,7 @@ def _likeliest_spread(
             best[:] = [(score, float(np.exp(log_spread)), fit)]
         return score
 
-    optimize.minimize_scalar(trial, bounds=np.log(bounds), method="bounded", options={"xatol": 0.3})
+    scipy.optimize.minimize_scalar(trial, bounds=np.log(bounds), method="bounded", options={"xatol": 0.3})
     return best[0][1:]
 
 
@@ -209,7 +210,7 @@ def _likeliest_scatter(residual: Array, explained: Array, shape: Array, size: fl
 
 def _inverse(matrix: Array) -> Array:
     """Of a positive definite matrix, in a third of the time of a general inverse."""
-    lower, _ = linalg.lapack.dpotri(linalg.cholesky(matrix, lower=True, check_finite=False), lower=True)
+    lower, _ = scipy.linalg.lapack.dpotri(scipy.linalg.cholesky(matrix, lower=True, check_finite=False), lower=True)
     full = lower + lower.T
     np.fill_diagonal(full, np.diag(lower))
     return np.ascontiguousarray(full)

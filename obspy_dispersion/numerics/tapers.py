@@ -37,6 +37,8 @@ def detrend(data: Array) -> Array:
 
 def named_window(name: str, size: int) -> Array:
     """One of SciPy's windows."""
+    if name == "hann" and size > 1:  # the default, to the last bit
+        return 0.5 + 0.5 * np.cos(np.linspace(-np.pi, np.pi, size + 1)[:-1])
     from scipy.signal import get_window  # it takes longer to load than most measurements take
 
     return get_window(name, size)

@@ -44,7 +44,7 @@ def equalize(
     where H is the channel's response to ground velocity at the time of the data, and B a zero-phase band-pass common
     to all. There is no water level, which would distort phase. A response that `stats.processing` or SAC's `idep`
     shows as removed is not removed again. H includes the phase of the causal filters in `stats.processing`. If no
-    channel has a response, the samples are returned as they are, with a warning.
+    channel has a response, there is a warning, and the samples are only filtered to the band, if one is given.
 
     Parameters
     ----------
@@ -58,7 +58,7 @@ def equalize(
     Returns
     -------
     Stream
-        New traces in m/s, with the sampling and the gaps of the old.
+        New traces with the sampling and the gaps of the old, in m/s unless they have no response.
 
     Examples
     --------
@@ -82,8 +82,10 @@ def equalize(
     headers = {trace.id: trace.stats for trace in as_stream(stream)}
     result = Stream()
     for channel in sorted(survey.channels, key=lambda channel: list(headers).index(channel.id)):
-        unchanged = channel.raw or (_is_equalized(channel) and settings.band == (None, None))
-        step = None if channel.raw else f"{EQUALIZED}(fmin={fmin:g}::fmax={fmax:g}::{survey.equalization})"
+        unchanged = settings.band == (None, None) and (channel.raw or _is_equalized(channel))
+        step: str | None = f"{EQUALIZED}(fmin={fmin:g}::fmax={fmax:g}::{survey.equalization})"
+        if channel.raw:  # its history must not say that a response was removed
+            step = None if unchanged else f"obspy-dispersion: band(fmin={fmin:g}::fmax={fmax:g})"
         for segment, epoch in _stretches(channel, fmin, fmax):
             data = segment.data.copy() if unchanged else _deconvolve(channel, segment, epoch, fmin, fmax)
             trace = new_trace(headers[channel.id], Segment(segment.start, segment.rate, data), step)
@@ -139,13 +141,13 @@ def _lowest_recorded(channel: Channel, fmax: float) -> float:
 
 
 def _deconvolve(channel: Channel, segment: Segment, epoch: int, fmin: float, fmax: float) -> Array:
-    """Y = X B / H, padded to twice the length so that nothing wraps around."""
+    """Y = X B / H, padded to twice the length so that nothing wraps around. A raw channel has no H."""
     size = segment.data.size
     padded = fft.next_fast_len(2 * size, real=True)
     spectrum = fft.rfft(detrend(segment.data) * end_taper(size, END_TAPER * size), padded)
     frequency = fft.rfftfreq(padded, 1 / segment.rate)
     weight = band_pass(frequency, fmin / BAND_TRANSITION, fmin, fmax, fmax * BAND_TRANSITION)
     spectrum *= weight
-    if (inside := weight > 0).any():
+    if not channel.raw and (inside := weight > 0).any():
         spectrum[inside] /= channel.transfer(frequency[inside], epoch).gain
     return fft.irfft(spectrum, padded)[:size]

@@ -9,7 +9,7 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra, pair_sums, stacks_of, with_stacks
 from obspy_dispersion.spectra.stack import PairSums
 from obspy_dispersion.spectra.stacks import GROUPS
-from obspy_dispersion.spectra.window_stack import WindowStack
+from obspy_dispersion.spectra.window_stack import SharedWindowStack, WindowStack
 
 WHOLE_STACK_SHARE = 0.1  # of all pairs; picking out more costs more than reading the stack in order (by judgement)
 
@@ -25,7 +25,8 @@ def band_summer(spectra: CrossSpectra, component: str, bands: csr_array, pairs: 
     stacks, group = stacks_of(spectra), GROUPS[component]
     stack = stacks.of(component)
     is_many = pairs > WHOLE_STACK_SHARE * len(spectra.stations) ** 2 / 2
-    if len(group) == 1 or not is_many or isinstance(stack, WindowStack):
+    is_dense = isinstance(stack, WindowStack) and not isinstance(stack, SharedWindowStack)  # whose pairs are too many
+    if len(group) == 1 or not is_many or is_dense:
         return lambda first, second: pair_sums(spectra, first, second, component, bands)
     banded = with_stacks(spectra, replace(stacks, groups={group: stack.in_bands(bands)}))
     return lambda first, second: pair_sums(banded, first, second, component)

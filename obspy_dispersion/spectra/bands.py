@@ -87,9 +87,12 @@ class Bands:
 
     def _learn(self, pairs: set[tuple[int, int]]) -> None:
         stations = len(self._windows)
-        if self._ahead and stations * (stations - 1) / 2 <= MOST_PAIRS_AHEAD * len(pairs):
+        every = stations * (stations - 1) // 2
+        if self._ahead and len(self._known) < every <= MOST_PAIRS_AHEAD * len(pairs):
             pairs = pairs.union(combinations(range(stations), 2))
         missing = sorted(pairs.difference(self._known))
+        if not missing:
+            return
         size = DENSE_PAIRS_AT_ONCE // len(GROUPS[self._component]) ** 2 if self._dense else PAIRS_AT_ONCE
         batches = [missing[begin : begin + size] for begin in range(0, len(missing), size)]
         compute = partial(self._compute, band_summer(self._spectra, self._component, self._whitened, len(missing)))
@@ -102,10 +105,12 @@ class Bands:
     def _compute(self, sums_of: PairSummer, pairs: list[tuple[int, int]]) -> None:
         first, second = np.transpose(pairs)
         sums = sums_of(first, second)
+        filled = slice(None) if self._filled.all() else self._filled  # a slice copies nothing
 
         def normalise(batch: slice) -> None:
-            cross, *powers = (with_replicates(part[self._filled, :, batch]) for part in sums[:3])
-            cross *= ratio(1, np.sqrt(np.maximum(powers[0] * powers[1], 0)), 0)
+            cross, scale, other = (with_replicates(part[filled, :, batch]) for part in sums[:3])
+            scale *= other
+            cross *= ratio(1, np.sqrt(np.maximum(scale, 0, out=scale), out=scale), 0)
             self._known.update(zip(pairs[batch], cross.transpose(2, 0, 1).copy(), strict=True))
 
         in_threads(normalise, [slice(begin, begin + PAIRS_AT_ONCE) for begin in range(0, len(pairs), PAIRS_AT_ONCE)])

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from numbers import Integral
 from os import PathLike
 from typing import TYPE_CHECKING, Any, cast
 
@@ -15,12 +16,11 @@ from obspy_dispersion.core.checks import choose, positive
 from obspy_dispersion.core.errors import DispersionError
 from obspy_dispersion.core.frozen import Frozen, freeze
 from obspy_dispersion.ingest.survey import UNEQUALIZED
-from obspy_dispersion.numerics.geometry import heading
 from obspy_dispersion.numerics.robust import ratio
-from obspy_dispersion.results.layout import pair_separations
 from obspy_dispersion.results.sensor import Sensor
 from obspy_dispersion.spectra.daily import add_daily, shares_of
 from obspy_dispersion.spectra.memory import every_pair_of
+from obspy_dispersion.spectra.rotation import component_sums
 from obspy_dispersion.spectra.stack import PairSums, Stack
 from obspy_dispersion.spectra.stacks import GROUPS, Stacks
 from obspy_dispersion.spectra.traces import correlation_trace
@@ -42,7 +42,7 @@ BINDING_SETTINGS = (
 
 
 class NoSuchStationError(DispersionError, IndexError):
-    """An index past the last station."""
+    """An index that is not that of a station."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,9 +148,12 @@ class CrossSpectra(Frozen):
         """
         components = self.components if component is None else [choose("component", component, GROUPS)]
         longest = None if max_lag is None else positive("max_lag", max_lag)
-        pairs = np.argwhere(np.triu(self.windows, 1)).tolist()
         return Stream(
-            [pair_correlation(self, first, second, name, longest) for name in components for first, second in pairs]
+            [
+                pair_correlation(self, first, second, name, longest)
+                for name in components
+                for first, second in np.argwhere(np.triu(self._stacks.shared_windows(name), 1)).tolist()
+            ]
         )
 
     def write(self, path: str | PathLike[str]) -> None:
@@ -186,8 +189,11 @@ class CrossSpectra(Frozen):
 
     def _index(self, station: int | str) -> int:
         if not isinstance(station, str):
-            if not -len(self.stations) <= station < len(self.stations):
-                raise NoSuchStationError(f"there is no station {station} among these {len(self.stations)}")
+            if not isinstance(station, Integral) or not -len(self.stations) <= station < len(self.stations):
+                raise NoSuchStationError(
+                    f"there is no station {station!r} among these {len(self.stations)}. "
+                    "Give one station's index in .stations, its code or its SEED id"
+                )
             return station % len(self.stations)
         found = [index for index, sensor in enumerate(self.stations) if station in (sensor.code, sensor.id)]
         if len(found) != 1:
@@ -223,27 +229,17 @@ def with_stacks(spectra: CrossSpectra, stacks: Stacks) -> CrossSpectra:
 def pair_sums(
     spectra: CrossSpectra, first: Array, second: Array, component: str, bands: csr_array | None = None
 ) -> PairSums:
-    """The sums of the pairs of stations (`first`, `second`), by time block; in `bands` as for `Stack.sums`.
+    """The sums of the pairs of stations (`first`, `second`), by time block; in `bands` as for `Stack.band_cross`."""
+    stack, channels = stacks_of(spectra).of(component), len(GROUPS[component])
+    cross_of, power_of = partial(stack.band_cross, bands=bands), partial(stack.band_power, bands=bands)
+    sums = component_sums(spectra.stations, first, second, component, cross_of, power_of)
+    return PairSums(*sums, stack.count[:, channels * first, channels * second])
 
-    Horizontals are rotated here, after stacking, and take the mean of the north and east power.
-    """
+
+def pair_totals(spectra: CrossSpectra, first: Array, second: Array, component: str) -> tuple[Array, Array, Array]:
+    """The first three of `pair_sums` over all the time blocks, as (frequency, pair)."""
     stack = stacks_of(spectra).of(component)
-    if len(GROUPS[component]) == 1:
-        return stack.sums(first, second, bands)
-    involved, places = np.unique(np.concatenate([first, second]), return_inverse=True)
-    own, other = places.reshape(2, -1)
-    sensors = [spectra.stations[index] for index in involved]
-    turn = 90 if component == "TT" else 0
-    # (pair, north and east): the direction of the component at the first station, and at the second.
-    leaving = heading(pair_separations(sensors, own, other)[1] + turn)[:, ::-1]
-    backward = heading(pair_separations(sensors, other, own)[1] + turn)[:, ::-1]
-    arriving = np.where((own == other)[:, None], leaving, -backward)
-    parts = {(a, b): stack.sums(2 * first + a, 2 * second + b, bands) for a in (0, 1) for b in (0, 1)}
-    cross: Any = sum(part.cross * (leaving[:, a] * arriving[:, b]) for (a, b), part in parts.items())
-    north, east = parts[0, 0], parts[1, 1]
-    first_power = (north.first_power + east.first_power) / 2
-    second_power = (north.second_power + east.second_power) / 2
-    return PairSums(cross, first_power, second_power, north.windows)
+    return component_sums(spectra.stations, first, second, component, stack.total_cross, stack.total_power)
 
 
 def pair_correlation(

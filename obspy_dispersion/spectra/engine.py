@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,11 @@ from obspy_dispersion.core.errors import DispersionError, UnsuitableError
 from obspy_dispersion.core.progress import with_progress
 from obspy_dispersion.core.public import public
 from obspy_dispersion.core.settings import only
-from obspy_dispersion.core.threads import in_threads
 from obspy_dispersion.core.version import VERSION
-from obspy_dispersion.ingest.channel import Channel
 from obspy_dispersion.ingest.channels import as_stream, read_channels
-from obspy_dispersion.ingest.correlation import may_be_correlation
+from obspy_dispersion.ingest.correlation import may_be_correlation, refuse_green
 from obspy_dispersion.ingest.instruments import Instrument, assemble
 from obspy_dispersion.ingest.metadata import EVER
-from obspy_dispersion.ingest.response import Transfer
 from obspy_dispersion.ingest.segments import NS
 from obspy_dispersion.ingest.survey import (
     UNEQUALIZED,
@@ -35,18 +31,17 @@ from obspy_dispersion.ingest.survey import (
 )
 from obspy_dispersion.results.layout import separations
 from obspy_dispersion.results.sensor import station_of
-from obspy_dispersion.spectra.calibration import Calibration, as_setting, huddle_transfer, row_of
+from obspy_dispersion.spectra.calibration import Calibration, as_setting, row_of
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 from obspy_dispersion.spectra.crossing_stack import CrossingStack
 from obspy_dispersion.spectra.daily import count_daily
-from obspy_dispersion.spectra.memory import keeps_windows
+from obspy_dispersion.spectra.memory import has_few_windows, keeps_windows
 from obspy_dispersion.spectra.plan import ARRAY_STATIONS, Plan, resolve_plan
 from obspy_dispersion.spectra.settings import StackSettings
 from obspy_dispersion.spectra.stack import Stack
 from obspy_dispersion.spectra.stacks import Stacks
-from obspy_dispersion.spectra.transform import Windows, transform
-from obspy_dispersion.spectra.weighting import Levels, apply_weights, measure_levels, normalise, window_weights
-from obspy_dispersion.spectra.window_stack import WindowStack
+from obspy_dispersion.spectra.weighted import Tally, spectra_by_batch
+from obspy_dispersion.spectra.window_stack import SharedWindowStack, WindowStack
 
 logger = logging.getLogger(__name__)
 
@@ -121,6 +116,8 @@ def noise_survey(
     Unless `strict`, a channel with NaNs or no position is left out, and too few stations are no error.
     """
     channels = read_channels(stream, inventory, settings)
+    for trace in as_stream(stream) if strict else ():
+        refuse_green(trace)
     horizontal = settings.wave == "love" or settings.component in ("RR", "TT")
     surveys = (select_instruments(channels, wanted) for wanted in ("ZNE" if horizontal else "Z", "NE", "N", "E"))
     # Horizontals alone serve only where there is no vertical at all.
@@ -158,13 +155,17 @@ def settle_corrections(survey: Survey, settings: StackSettings) -> None:
     survey.equalization = f"{survey.equalization}, then huddle test" if calibration.equalized else "huddle test"
 
 
+def typical_seconds(survey: Survey) -> float:
+    """For how long a typical instrument records on all its channels."""
+    return float(np.median([min(channel.seconds for channel in item.channels) for item in survey.instruments]))
+
+
 def plan_survey(survey: Survey, settings: StackSettings, distance: Array | None = None) -> Plan:
     """Windows are sized for the time that a typical station has in common with the others."""
-    seconds = float(np.median([min(channel.seconds for channel in item.channels) for item in survey.instruments]))
     return resolve_plan(
         settings,
         distance=separations(survey.sensors)[0] if distance is None else distance,
-        seconds=seconds,
+        seconds=typical_seconds(survey),
         highest=check_band(survey.channels, settings),
     )
 
@@ -208,6 +209,24 @@ def _spans_with_data(survey: Survey, plan: Plan, start: int, end: int) -> list[A
     return [starts for starts in spans if starts.size]
 
 
+def _empty_stacks(
+    plan: Plan, channels: dict[str, int], blocks: int, windows: Sequence[int], *, every_pair: bool, love: bool
+) -> dict[str, Stack]:
+    """For each group of so many `channels`, the kind that costs least. `windows` counts those of each span."""
+    shared = plan.weighting in ("common", "none")
+    stations = min(count // len(group) for group, count in channels.items())
+    dense = stations > ARRAY_STATIONS and not every_pair
+    keeps = keeps_windows(plan, blocks, windows, list(channels.values()), shared, every_pair=not dense)
+    stacks = {}
+    for group, count in channels.items():
+        kind = WindowStack if keeps else Stack
+        # For Rayleigh waves the pairs are summed, as CCA on a small ring needs their bands in double precision.
+        if love and shared and not every_pair and has_few_windows(plan, blocks, sum(windows), count):
+            kind = SharedWindowStack
+        stacks[group] = kind.zeros(blocks, plan.frequency.size, count, shared)
+    return stacks
+
+
 def stack_windows(
     survey: Survey,
     plan: Plan,
@@ -230,22 +249,18 @@ def stack_windows(
     size = plan.frequency.size
     blocks = np.unique(np.concatenate([np.unique(plan.block_of(starts)) for starts in spans]))
     parts = [_groups(instrument) for instrument in instruments]
-    shared = plan.weighting in ("common", "none")
-    most_windows = max(starts.size for starts in spans)
-    channels = [len(group) * len(parts) for group in parts[0]]
+    channels = {group: len(group) * len(parts) for group in parts[0]}
     windows = [starts.size for starts in spans]
-    dense = len(parts) > ARRAY_STATIONS and not every_pair
-    kind = WindowStack if keeps_windows(plan, blocks.size, windows, channels, shared, every_pair=not dense) else Stack
-    stacks = {group: kind.zeros(blocks.size, size, len(group) * len(parts), shared) for group in parts[0]}
+    stacks = _empty_stacks(plan, channels, blocks.size, windows, every_pair=every_pair, love=settings.wave == "love")
     if second_block is not None:
         in_second = [instrument.id in second_block for instrument in instruments]
         for group, stack in stacks.items():
             stacks[group] = CrossingStack(stack.cross, stack.power, stack.count, np.repeat(in_second, len(group)))
-    tally = _Tally(np.zeros((len(parts), size), int), np.zeros(len(parts), int))
-    used = np.full((len(spans), len(parts)), most_windows)
+    tally = Tally(np.zeros((len(parts), size), int), np.zeros(len(parts), int))
+    used = np.full((len(spans), len(parts)), max(windows))
     for number, starts in enumerate(with_progress(spans, "cross-spectra", settings.progress)):
         for group, stack in stacks.items():
-            spectra, kept = _by_batch([part[group] for part in parts], starts, plan, settings, tally)
+            spectra, kept = spectra_by_batch([part[group] for part in parts], starts, plan, settings, tally)
             stack.accumulate(spectra, kept, np.searchsorted(blocks, plan.block_of(starts)))
             used[number] = np.minimum(used[number], kept[:: len(group)].sum(axis=1))
             del spectra
@@ -276,71 +291,3 @@ def _recorded_settings(survey: Survey, plan: Plan, settings: StackSettings) -> d
     if settings.calibration is not None:
         recorded["calibration"] = as_setting(settings.calibration)
     return recorded
-
-
-@dataclass
-class _Tally:
-    """The counts of windows that become `Stacks.unrecorded` and `Stacks.dropped`."""
-
-    unrecorded: Array
-    dropped: Array
-
-
-def _by_batch(
-    instruments: Sequence[Instrument], starts: Array, plan: Plan, settings: StackSettings, tally: _Tally
-) -> tuple[list[Array], Array]:
-    """`_weighted_spectra`, in batches with a progress bar unless the instruments share their weights."""
-    size = len(instruments) if plan.weighting == "common" else ARRAY_STATIONS
-    batches = [slice(begin, begin + size) for begin in range(0, len(instruments), size)]
-    spectra, kept = [], []
-    for batch in with_progress(batches, "spectra", settings.progress and len(batches) > 1):
-        part = _Tally(tally.unrecorded[batch], tally.dropped[batch])
-        own_spectra, own_kept = _weighted_spectra(instruments[batch], starts, plan, settings.calibration, part)
-        spectra += own_spectra
-        kept.append(own_kept)
-    return spectra, np.concatenate(kept)
-
-
-def channel_transfers(
-    channel: Channel, starts: Array, plan: Plan, calibration: Calibration | None
-) -> dict[int, Transfer]:
-    """For each epoch that the windows fall in, the channel's response times its huddle calibration."""
-    epochs = np.unique(channel.epoch_at(starts + round(plan.window_length * NS) // 2))
-    transfers = {int(epoch): channel.transfer(plan.frequency, int(epoch)) for epoch in epochs if epoch >= 0}
-    if calibration is None:
-        return transfers
-    gain, usable = huddle_transfer(calibration, channel.id, plan.frequency)
-    return {epoch: Transfer(item.gain * gain, item.usable & usable) for epoch, item in transfers.items()}
-
-
-def _weighted_spectra(
-    instruments: Sequence[Instrument], starts: Array, plan: Plan, calibration: Calibration | None, tally: _Tally
-) -> tuple[list[Array], Array]:
-    """An array (window, frequency) for each channel, and the windows kept, by channel."""
-    components = len(instruments[0].components)
-    # The system maps one large array in far fewer pages than many small ones.
-    spectra = np.zeros((len(instruments), components, starts.size, plan.frequency.size), np.complex64)
-
-    def screened(index: int) -> tuple[list[dict[int, Transfer]], Windows, Levels]:
-        """In one go, while its spectra are in the processor's cache."""
-        transfers = [channel_transfers(channel, starts, plan, calibration) for channel in instruments[index].channels]
-        windows = transform(instruments[index], starts, plan, transfers, spectra[index])
-        return transfers, windows, measure_levels(windows, plan)
-
-    indices = range(len(instruments))
-    transfers, windows, levels = map(list, zip(*in_threads(screened, indices), strict=True))
-    if plan.normalization != "none":
-        windows = in_threads(lambda index: normalise(windows[index], levels[index].kept, plan), indices)
-        levels = [
-            measure_levels(item, replace(plan, screen=False))._replace(leaky=level.leaky)
-            for item, level in zip(windows, levels, strict=True)
-        ]
-    weights = window_weights(windows, levels, plan)
-    in_threads(lambda index: apply_weights(windows[index].spectra, weights[index], plan), indices)
-    for index in indices:
-        tally.dropped[index] += np.count_nonzero(windows[index].present & ~levels[index].kept)
-        usable = [transfer.usable for channel in transfers[index] for transfer in channel.values()]
-        recorded = np.all([~levels[index].leaky, *usable], axis=0)
-        tally.unrecorded[index] += levels[index].kept.sum() * ~recorded
-    kept = np.repeat([level.kept for level in levels], components, axis=0)
-    return [component for item in windows for component in item.spectra], kept

@@ -12,7 +12,7 @@ from scipy.ndimage import binary_propagation, maximum_filter1d, median_filter
 
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.numerics.robust import nanmedian, ratio, runs
-from obspy_dispersion.spectra.cross_spectra import CrossSpectra, pair_sums, stacks_of
+from obspy_dispersion.spectra.cross_spectra import CrossSpectra, pair_totals, stacks_of
 
 TAPER_BINS = 2.0  # bins to one independent value: under a Hann taper their squared correlations sum to 35/18
 TAPER_VARIANCE = 1 / 3  # in bins squared, of the frequencies that a Hann taper gathers into one bin
@@ -75,7 +75,7 @@ def _peaks_of_waves(spectra: CrossSpectra, component: str, level: Array, peaked:
     if not len(pairs):
         return waves
     first, second = pairs[np.unique(np.linspace(0, len(pairs) - 1, MOST_PATTERN_PAIRS).astype(int))].T
-    sums = _Sums(*(part.sum(axis=0) for part in pair_sums(spectra, first, second, component)[:3]))
+    sums = _Sums(*pair_totals(spectra, first, second, component))
     windows = independent_windows(spectra, shared[first, second])
     clear = np.flatnonzero(~peaked)
     for run in runs(peaked):

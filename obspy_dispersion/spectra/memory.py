@@ -11,10 +11,11 @@ from obspy_dispersion.core.errors import TooLargeError
 from obspy_dispersion.ingest.segments import NS
 from obspy_dispersion.spectra.plan import Plan
 from obspy_dispersion.spectra.stack import Stack
-from obspy_dispersion.spectra.window_stack import WindowStack
+from obspy_dispersion.spectra.window_stack import SharedWindowStack, WindowStack
 
 USABLE_MEMORY_SHARE = 0.7  # of the machine's memory; the data and the rest of the program need room too (by judgement)
 ASSUMED_MEMORY = 16e9  # bytes, where the system does not say (by judgement)
+FEW_WINDOWS_SHARE = 0.25  # of the sums' memory; with more, summing the pairs one by one costs more (by judgement)
 WORKING_SPECTRA = 24  # for each sensor: the test for faults keeps about so many coherences (by judgement)
 WORKING_PAIR_BYTES = 400  # for each pair's distance and azimuth, and the search for rings (by judgement)
 
@@ -69,13 +70,19 @@ def every_pair_of(stack: Stack) -> Stack:
     if not isinstance(stack, WindowStack):
         return stack
     blocks, frequencies, _ = stack.cross.shape
-    needed = _bytes_of(Stack.shapes(blocks, frequencies, stack.size, False))
+    needed = _bytes_of(Stack.shapes(blocks, frequencies, stack.size, isinstance(stack, SharedWindowStack)))
     if needed > usable_memory():
         raise TooLargeError(
             f"every pair of these {stack.size} channels would take {needed / 1e9:.3g} GB of memory, "
             f"and {usable_memory() / 1e9:.3g} GB can be used. Lower fmax or window_length, or use fewer stations"
         )
     return stack.summed()
+
+
+def has_few_windows(plan: Plan, blocks: int, windows: int, channels: int) -> bool:
+    """Whether they take far less room than the sums of all their pairs, with a power for each partner."""
+    summed = stack_bytes(Stack, plan, blocks, [channels], True)
+    return window_bytes(plan, windows, channels) < FEW_WINDOWS_SHARE * summed
 
 
 def keeps_windows(

@@ -162,38 +162,46 @@ class Stack:
         return cross
 
     def band_cross(self, first: Array, second: Array, bands: csr_array | None) -> Array:
-        """`pair_cross` in double precision, and summed over the `bands` if there are any."""
-        return _in_bands(self.pair_cross(first, second), bands, complex)
-
-    def sums(self, first: Array, second: Array, bands: csr_array | None = None) -> PairSums:
-        """For pairs of channels in either order, as arrays of (block, frequency, pair).
+        """`pair_cross` in double precision, for pairs of channels in either order.
 
         With the weights `bands` (band, frequency), the sums over each band stand in place of the frequencies.
         """
-        count = self.count[:, first, second]
+        return _in_bands(self.pair_cross(first, second), bands, complex)
 
-        def power(own: Array, partner: Array) -> Array:
-            if self.shared:
-                return _in_bands(self.power[:, :, own, partner], bands, float)
-            channels, place = np.unique(own, return_inverse=True)
-            whole = _in_bands(self.power[:, :, channels, 0], bands, float).take(place, axis=2)
-            return whole * (count / np.maximum(self.count[:, own, own], 1))[:, None]
-
-        return PairSums(self.band_cross(first, second, bands), power(first, second), power(second, first), count)
+    def band_power(self, own: Array, partner: Array, bands: csr_array | None) -> Array:
+        """Of each of `own` in the windows that it shares with its `partner`, in the form of `band_cross`."""
+        if self.shared:
+            return _in_bands(self._power_by_pair(own, partner), bands, float)
+        channels, place = np.unique(own, return_inverse=True)
+        power = _in_bands(self.power[:, :, channels, 0], bands, float).take(place, axis=2)
+        share = self._shared_part(own, partner)
+        if np.any(share != 1):
+            power *= share[:, None]
+        return power
 
     def coherence(self, first: Array, second: Array) -> Array:
         """Of pairs of channels over all the time blocks, as (pair, frequency); 0 where they share no window."""
+        powers = self.total_power(first, second) * self.total_power(second, first)
+        return (self.pair_cross(first, second).sum(axis=0) * ratio(1, np.sqrt(powers), 0)).T
 
-        def power(own: Array, partner: Array) -> Array:
-            if self.shared:
-                return self.power[:, :, own, partner].sum(axis=0, dtype=float).T
-            share = self.count[:, own, partner] / np.maximum(self.count[:, own, own], 1)
-            channels, place = np.unique(own, return_inverse=True)
-            whole = self.power[:, :, channels, 0].transpose(2, 0, 1).astype(float, order="C")
-            return (share.T[:, None] @ whole[place])[:, 0]
+    def total_cross(self, first: Array, second: Array) -> Array:
+        """`band_cross` over all the time blocks, as (frequency, pair)."""
+        return self.pair_cross(first, second).sum(axis=0, dtype=complex)
 
-        cross = self.pair_cross(first, second).sum(axis=0).T
-        return cross * ratio(1, np.sqrt(power(first, second) * power(second, first)), 0)
+    def total_power(self, own: Array, partner: Array) -> Array:
+        """`band_power` over all the time blocks, as (frequency, pair)."""
+        if self.shared:
+            return self._power_by_pair(own, partner).sum(axis=0, dtype=float)
+        channels, place = np.unique(own, return_inverse=True)
+        whole = self.power[:, :, channels, 0].transpose(2, 0, 1).astype(float, order="C")
+        return (self._shared_part(own, partner).T[:, None] @ whole[place])[:, 0].T
+
+    def _power_by_pair(self, own: Array, partner: Array) -> Array:
+        return self.power.reshape(*self.power.shape[:2], -1).take(own * self.size + partner, axis=2)
+
+    def _shared_part(self, own: Array, partner: Array) -> Array:
+        """(block, pair): of the windows of `own`."""
+        return self.count[:, own, partner] / np.maximum(self.count[:, own, own], 1)
 
 
 def _common_stretches(first: Array, second: Array) -> list[tuple[slice, slice]]:

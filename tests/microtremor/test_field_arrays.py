@@ -1,4 +1,5 @@
 import numpy as np
+import obspy
 import pytest
 from support import assert_matches, codes, field_survey, misses, reference
 
@@ -57,3 +58,13 @@ def test_single_pairs_on_soft_ground_carry_their_warning(data):
     off = np.array(off)[np.isfinite(off)]
     print(f"{off.size} points: median {np.median(off):.1%}, {np.mean(off > 0.2):.0%} over 20%")
     assert np.median(off) < 0.08
+
+
+def test_coordinates_in_reverse_order_are_not_blamed_on_a_clock(data, tmp_path):
+    stream, _ = field_survey(data / "wghs_ring", "coordinates.txt")
+    rows = [line.split() for line in (data / "wghs_ring" / "coordinates.txt").read_text().splitlines()]
+    path = tmp_path / "coordinates.txt"
+    path.write_text("".join(f"{own[0]} {other[1]} {other[2]}\n" for own, other in zip(rows, rows[::-1], strict=True)))
+    with pytest.warns(od.DispersionWarning) as told:
+        od.measure(stream.select(component="Z"), obspy.read_inventory(path))
+    assert [str(item.message).endswith("Check the coordinates.") for item in told] == [True]

@@ -82,3 +82,22 @@ def test_an_event_a_catalogue_of_one_and_no_more(station):
     assert od.project(station[1], Catalog([event])) == od.project(station[1], event) == od.project(station[1], EVENT)
     with pytest.raises(od.DispersionError, match="2 events"):
         od.measure(*station, Catalog([event, event]))
+
+
+def test_equalize_keeps_to_its_band_without_a_response():
+    time = np.arange(20000) / 100
+    wanted = np.sin(2 * np.pi * 5 * time)
+    trace = obspy.Trace(wanted + np.sin(2 * np.pi * 30 * time), {"sampling_rate": 100, "channel": "HHZ"})
+    with pytest.warns(od.DispersionWarning, match="No responses"):
+        filtered, untouched = od.equalize(trace, fmin=2, fmax=10)[0], od.equalize(trace)[0]
+        again = od.equalize(filtered)[0]
+    np.testing.assert_allclose(filtered.data[2000:-2000], wanted[2000:-2000], atol=1e-3)
+    np.testing.assert_array_equal(untouched.data, trace.data)
+    np.testing.assert_array_equal(again.data, filtered.data)
+
+
+def test_a_band_alone_does_not_count_as_a_response_removed():
+    stream, inventory = obspy.read(), obspy.read_inventory()
+    filtered = od.equalize(stream, inventory, fmin=0.5, fmax=30, response=False)
+    found, expected = (od.equalize(data, inventory, fmin=2, fmax=20)[0].data for data in (filtered, stream))
+    np.testing.assert_allclose(found[300:-300], expected[300:-300], atol=0.01 * np.abs(expected).max())

@@ -97,7 +97,7 @@ def test_curves_are_those_of_every_pair():
 
 def test_what_will_not_fit_is_refused_before_any_transform(monkeypatch, tmp_path):
     kept, _ = kept_and_summed()
-    monkeypatch.setattr("obspy_dispersion.spectra.engine.transform", None)
+    monkeypatch.setattr("obspy_dispersion.spectra.weighted.transform", None)
     monkeypatch.setattr(memory, "usable_memory", lambda: 6e6)
     with pytest.raises(od.DispersionError, match="pass the Stream to measure"):
         od.cross_spectra(*nodes())
