@@ -18,6 +18,10 @@ from obspy_dispersion.results.points import Points
 
 IMAGE_COLUMNS = 300  # the most that the diagnostics keep; enough for a figure (by judgement)
 RIVAL_RIDGE_NOTE = "Either of two trains could be the fundamental. Look at the image, and choose with vmin or vmax."
+DOUBTED_RIDGE_NOTE = (
+    "Where it is AMBIGUOUS, the ridge may be another arrival than the fundamental, or a blend of two. "
+    "Look at the image; vmin or vmax can shut out a rival."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,8 +56,8 @@ class GroupDiagnostics(Diagnostics):
 
 
 def missing_mode(record: GroupRecord, mode: int) -> Points:
-    """Flagged points with no values. It warns if the record has other modes."""
-    if record.modes:
+    """Flagged points with no values. It warns if the caller asked for this mode, and the record has others."""
+    if record.modes and mode == record.records.settings.given.get("mode"):
         warn(f"{record.records.sensors[0].id}: {_missing_note(record, mode)}")
     flag = Flag.NO_MODE if record.modes else Flag.LOW_SNR | Flag.NO_MODE
     nothing = np.full(record.frequency.size, np.nan)
@@ -97,6 +101,8 @@ def group_curve(
         notes.append(_missing_note(record, mode))
     if record.numbering.ambiguous:
         notes.append(RIVAL_RIDGE_NOTE)
+    elif np.any(points.flags == Flag.AMBIGUOUS):
+        notes.append(DOUBTED_RIDGE_NOTE)
     return build_curve(
         method,
         points,

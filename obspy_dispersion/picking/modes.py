@@ -28,6 +28,8 @@ REMNANT_ROWS = 12  # an octave: what must show of a fundamental beside a dominan
 REMNANT_SPREAD_RATIO = 2  # that remnant's spread in time, over the overtone's (by judgement)
 PULSE_SPREAD = 0.1  # of the best ridge's spread in time; a later ridge that disperses less is a pulse (by judgement)
 ECHO_SPREAD = 0.12  # of the same spread; a later ridge whose delay varies less has the same shape (by judgement)
+# Of the travel time: noise alone varies a delay so much. From 0.01 to 0.03 score alike on `modes_in_one_record.py`.
+RIDGE_SCATTER = 0.015
 # Of a ridge's own height. Peaks this high follow a ridge of coda, and noise stays lower behind a mode (by judgement).
 CODA_PEAK_HEIGHT = 0.55
 LATE_RIDGE_CONTRAST = 3.0  # times any other late ridge, for a weak one to count as a mode (by judgement)
@@ -145,7 +147,7 @@ def _is_echo(first: Ridge, second: Ridge, step: float) -> bool:
     _, here, there = np.intersect1d(first.rows, second.rows, return_indices=True)
     time = np.exp(step * first.columns[here])
     later = np.exp(step * second.columns[there])
-    delayed = _spread(later - time) < ECHO_SPREAD * _spread(time)
+    delayed = _spread(later - time) < ECHO_SPREAD * _spread(time) + RIDGE_SCATTER * float(np.median(time))
     stretched = _spread(np.log(later / time)) < 2 * ECHO_SPREAD * _spread(np.log(time))
     return delayed or stretched
 
@@ -155,6 +157,18 @@ def _later_peak_height(ridge: Ridge, image: Array) -> float:
     rows = image[ridge.rows]
     later = local_maxima(rows) & (np.arange(rows.shape[1]) > ridge.columns[:, None])
     return float(np.median(np.max(rows * later, axis=1) / image[ridge]))
+
+
+def _stands_clear(strength: Array, later: Array) -> Array:
+    """The ridges that are far stronger than all but one of the `later` ones. Coda makes many ridges alike."""
+    return strength > LATE_RIDGE_CONTRAST * np.sort(np.append(strength[later], [0, 0]))[-2]
+
+
+def strays(ridges: list[Ridge], image: Array, transverse: bool) -> Array:
+    """Which ridges are weak coda behind the strongest, or the Rayleigh motion that leaks in after Love waves."""
+    _, delay, strength = np.array([_compare(ridges[0], ridge, image) for ridge in ridges]).T
+    later = delay > 0
+    return later & (strength < RIVAL_STRENGTH) & (transverse | ~_stands_clear(strength, later))
 
 
 def _fundamental(ridges: list[Ridge], image: Array, step: float, transverse: bool) -> tuple[Ridge, bool]:
@@ -174,8 +188,7 @@ def _fundamental(ridges: list[Ridge], image: Array, step: float, transverse: boo
     if transverse:  # some Rayleigh motion always leaks in after the Love waves
         train &= strong
     later = delay > delay[chosen]
-    second_strongest = np.sort(np.append(strength[later], [0, 0]))[-2]
-    clear = strength > LATE_RIDGE_CONTRAST * second_strongest
+    clear = _stands_clear(strength, later)
     # A dominant overtone hides the fundamental's long periods, and disperses less than what is left of it.
     remnant = (shared >= REMNANT_ROWS) & (spread > REMNANT_SPREAD_RATIO * spread[chosen])
     return ridges[chosen], bool(np.any(train & later & clear & (long | remnant)))
@@ -186,6 +199,11 @@ def number_modes(ridges: list[Ridge], image: Array, step: float, *, transverse: 
     if len(ridges) < 2:
         return Modes(ridges, False)
     fundamental, ambiguous = _fundamental(ridges, image, step, transverse)
+    return Modes(with_overtones(fundamental, ridges, image), ambiguous)
+
+
+def with_overtones(fundamental: Ridge, ridges: list[Ridge], image: Array) -> list[Ridge]:
+    """The `fundamental`, then those of `ridges` that come ever earlier at the same frequencies."""
     modes = [fundamental]
     while True:
         earlier = []
@@ -195,6 +213,6 @@ def number_modes(ridges: list[Ridge], image: Array, step: float, *, transverse: 
             if delay < 0 and 2 * shared >= ridge.rows.size and not numbered:
                 earlier.append((delay, index))
         if not earlier:
-            return Modes(modes, ambiguous)
+            return modes
         _, nearest = max(earlier)
         modes.append(ridges[nearest])
