@@ -11,6 +11,8 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.numerics.bessel import even_bessels
 
 COLUMNS_PER_RESOLUTION = 6  # a wave between two columns then loses under 1% of its fit
+COLUMNS_PER_UNKNOWN = COLUMNS_PER_RESOLUTION / 2  # real cosines are independent half a resolution apart
+LEAST_FREE_ROWS = 0.25  # the share of the rows that is left to measure the noise (by judgement)
 MOST_BESSEL_COLUMNS = 900  # the time of a fit grows with their cube (by judgement)
 DISTANCE_BINS = 16  # in which the pairs are counted (by judgement)
 SPARSEST_BIN = 0.2  # of the fullest; the few longest pairs may not weigh more than this allows (by judgement)
@@ -34,7 +36,10 @@ def frequency_bessel(coherence: Array, distance: Array, motion: Array | int, hig
     wave sought, as for `coherence_terms`.
     """
     step = 2 * np.pi / distance.max() / COLUMNS_PER_RESOLUTION
-    wavenumber = step * np.arange(min(np.ceil(highest / step), MOST_BESSEL_COLUMNS))
+    # Columns that could fit every row would leave no measure of the noise, and make ridges of it.
+    rows_per_wave = distance.size / (2 if np.any(motion) else 1)
+    most = min((1 - LEAST_FREE_ROWS) * rows_per_wave * COLUMNS_PER_UNKNOWN, MOST_BESSEL_COLUMNS)
+    wavenumber = step * np.arange(min(np.ceil(highest / step), int(most)))
     phase = np.outer(wavenumber, distance)
     if np.any(motion):
         even, second = even_bessels(phase, 2)
@@ -49,7 +54,7 @@ def frequency_bessel(coherence: Array, distance: Array, motion: Array | int, hig
     right = (coherence * weight) @ terms.T
     # What no function of distance explains is the noise: direction, time, and differences between the sensors.
     unexplained = np.sum(coherence**2 * weight, axis=1) - np.sum(right * cho_solve((upper, False), right.T).T, axis=1)
-    freedom = max(distance.size - len(terms) * 2 / COLUMNS_PER_RESOLUTION, distance.size / 4)
+    freedom = distance.size - len(terms) / COLUMNS_PER_UNKNOWN
     scatter = np.sqrt(np.maximum(unexplained, 0) / freedom)[:, None]
     targets = solve_triangular(upper, (right - COLUMN_PRICE * scatter * np.sqrt(size)).T, trans="T").T
     power = np.array([nnls(upper, target, maxiter=20 * len(terms))[0] for target in targets])

@@ -19,7 +19,7 @@ from obspy_dispersion.ingest.survey import UNEQUALIZED
 from obspy_dispersion.numerics.robust import ratio
 from obspy_dispersion.results.sensor import Sensor
 from obspy_dispersion.spectra.daily import add_daily, shares_of
-from obspy_dispersion.spectra.memory import every_pair_of
+from obspy_dispersion.spectra.memory import every_pair_of, sums_are_shared
 from obspy_dispersion.spectra.rotation import component_sums
 from obspy_dispersion.spectra.stack import PairSums, Stack
 from obspy_dispersion.spectra.stacks import GROUPS, Stacks
@@ -317,7 +317,7 @@ def _summed(terms: Sequence[CrossSpectra], ids: list[str]) -> Stacks:
     groups = parts[0].groups
     if not in_place:
         groups = {
-            group: Stack.zeros(blocks.size, frequencies, len(group) * len(ids), stack.shared)
+            group: Stack.zeros(blocks.size, frequencies, len(group) * len(ids), sums_are_shared(stack))
             for group, stack in groups.items()
         }
     unrecorded = np.zeros((len(ids), frequencies), int)

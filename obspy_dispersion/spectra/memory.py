@@ -65,12 +65,17 @@ def require_memory(
         )
 
 
+def sums_are_shared(stack: Stack) -> bool:
+    """Whether `every_pair_of` it has a power for each partner."""
+    return stack.shared or isinstance(stack, SharedWindowStack)
+
+
 def every_pair_of(stack: Stack) -> Stack:
     """The stack with the sums of all its pairs, to add or to store. An error if they will not fit."""
     if not isinstance(stack, WindowStack):
         return stack
     blocks, frequencies, _ = stack.cross.shape
-    needed = _bytes_of(Stack.shapes(blocks, frequencies, stack.size, isinstance(stack, SharedWindowStack)))
+    needed = _bytes_of(Stack.shapes(blocks, frequencies, stack.size, sums_are_shared(stack)))
     if needed > usable_memory():
         raise TooLargeError(
             f"every pair of these {stack.size} channels would take {needed / 1e9:.3g} GB of memory, "

@@ -30,3 +30,15 @@ def test_a_worker_loads_none_of_scipys_slow_packages():
     loaded = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True, text=True).stdout.split()
     assert "obspy_dispersion.noise.network" in loaded
     assert not {"scipy.optimize", "scipy.interpolate", "scipy.integrate", "scipy.signal"} & set(loaded)
+
+
+def test_fj_on_few_pairs_with_no_names():
+    """Their spacing is taken for that of the closest pair, whose wavenumbers are more than the pairs can fit."""
+    data = od.synthetic.noise(np.random.default_rng(0).uniform(0, 80, (14, 2)), 300, seconds=200, sampling_rate=50)
+    correlations = od.cross_spectra(*data).to_stream()
+    for trace in correlations:
+        del trace.stats.pair
+        trace.stats.station, trace.stats.sac = "", {name: trace.stats.sac[name] for name in ("dist", "b")}
+    curve = od.fj(correlations, data_type="correlation")
+    assert curve.valid.sum() > 12
+    np.testing.assert_allclose(curve.velocity[curve.valid], 300, rtol=0.03)
