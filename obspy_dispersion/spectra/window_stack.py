@@ -61,27 +61,28 @@ class WindowStack(Stack):
         channels, places = np.unique(np.concatenate([first, second]), return_inverse=True)
         if bands is not None and channels.size**2 <= MATRIX_GAIN * first.size:
             wanted = places[: first.size] * channels.size + places[first.size :]
-            blocks = range(len(self.count))
-            return np.stack(in_threads(lambda block: self._by_matrices(block, channels, wanted, bands), blocks))
+            # The products have single precision, and fresh memory costs as much as they do.
+            cross = np.zeros((len(self.count), bands.shape[0], first.size), np.complex64)
+            in_threads(lambda block: self._add_bands(cross[block], block, channels, wanted, bands), range(len(cross)))
+            return cross
         one_by_one = super().band_cross
         batches = [slice(begin, begin + PAIRS_AT_ONCE) for begin in range(0, first.size, PAIRS_AT_ONCE)]
         return np.concatenate(in_threads(lambda batch: one_by_one(first[batch], second[batch], bands), batches), axis=2)
 
-    def _by_matrices(self, block: int, channels: Array, wanted: Array, bands: csr_array) -> Array:
-        """As (band, pair): the `wanted` places in each band's matrix of all the pairs of `channels`."""
-        cross = np.zeros((bands.shape[0], wanted.size), complex)
+    def _add_bands(self, cross: Array, block: int, channels: Array, wanted: Array, bands: csr_array) -> None:
+        """Add to `cross` (band, pair) the `wanted` places in each band's matrix of all the pairs of `channels`."""
         weights = bands.data.astype(np.float32)
         for spectra, membership, _ in self.spans:
             windows = np.flatnonzero(membership[block])
             if not windows.size:
                 continue
-            values = np.stack([spectra[channel][windows] for channel in channels]).T.copy()  # frequency comes first
+            rows = slice(windows[0], windows[-1] + 1) if np.ptp(windows) < windows.size else windows  # a view if it can
+            values = np.stack([spectra[channel][rows] for channel in channels]).T.copy()  # frequency comes first
             for band, (begin, end) in enumerate(pairwise(bands.indptr)):
                 inside = values[bands.indices[begin:end]]
                 weighted = inside.conj() * weights[begin:end, None, None]
                 matrix = weighted.reshape(-1, channels.size).T @ inside.reshape(-1, channels.size)
                 cross[band] += matrix.take(wanted)
-        return cross
 
     def pair_cross(self, first: Array, second: Array) -> Array:
         blocks, frequencies, _ = self.cross.shape
@@ -129,7 +130,7 @@ class SharedWindowStack(WindowStack):
         powers = [np.stack([power_of(item) @ weights.T for item in span.spectra], axis=2) for span in self.spans]
 
         def fill(block: int) -> None:
-            banded.cross[block] = self._by_matrices(block, channels, upper, bands)
+            self._add_bands(banded.cross[block], block, channels, upper, bands)
             for (_, membership, kept), power in zip(self.spans, powers, strict=True):
                 windows = np.flatnonzero(membership[block])
                 banded.power[block] += power[windows].transpose(1, 2, 0) @ kept[:, windows].T.astype(np.float32)
