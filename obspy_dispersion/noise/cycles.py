@@ -92,10 +92,10 @@ def count_cycles(
     nodes = _at_nodes(prior, frequency, phase, error, arrival, inside, chance)
 
     # A stretch lies between two nodes, and the last holds all that is past them.
-    count = nodes.index.size
-    stretch = np.maximum(nodes.index.searchsorted(np.arange(chance.size), side="right") - 1, 0)
+    count = nodes.place.size
+    stretch = np.maximum(nodes.place.searchsorted(np.arange(chance.size), side="right") - 1, 0)
     stretch_chance = np.bincount(stretch, chance, count) + 1e-12
-    anchor = _anchor_node(chance, nodes.index, band * clarity(error))
+    anchor = _anchor_node(chance, nodes.place, band * clarity(error))
     link = int(stretch_chance[: max(1, min(anchor, count - 2))].argmax())  # the weakest below the anchor
 
     cycles = _branches(nodes.phase, nodes.group_phase, anchor)
@@ -108,13 +108,13 @@ def count_cycles(
         weights = np.where(weights > -IMPOSSIBLE_COST, blend, weights)
 
     cost, slips = _branch_costs_and_slips(weights, stretch_chance, link)
-    return CycleCount(phase, int(nodes.index[anchor]), cycles, cost, slips, stretch, chance / stretch_chance[stretch])
+    return CycleCount(phase, int(nodes.place[anchor]), cycles, cost, slips, stretch, chance / stretch_chance[stretch])
 
 
 class _Nodes(NamedTuple):
     """The measurement at the prior's nodes, which start at the band's lowest frequency."""
 
-    index: Array  # of the nearest frequency
+    place: Array  # the index of the nearest frequency
     frequency: Array
     phase: Array
     error: Array
@@ -140,12 +140,12 @@ def _at_nodes(
 
 def _rival_weights(prior: GroundPrior, nodes: _Nodes, distance: float, cycles: Array, anchor: int, link: int) -> Array:
     """Log likelihoods as (branch, pattern). The patterns are those of `_slip_patterns`, and last a stray low end."""
-    rivals = nodes.phase + 2 * np.pi * (cycles[:, None, None] + _slip_patterns(nodes.index.size, anchor))
+    rivals = nodes.phase + 2 * np.pi * (cycles[:, None, None] + _slip_patterns(nodes.place.size, anchor))
     possible = rivals.min(axis=2) >= LEAST_RIVAL_PHASE
     fits = prior.log_likelihood(nodes.frequency, distance, rivals[possible], nodes.error, nodes.group_phase)
     weights = np.full((cycles.size, possible.shape[1] + 1), -np.inf)
     weights[:, :-1][possible] = fits
-    if anchor and nodes.index.size > 2:
+    if anchor and nodes.place.size > 2:
         weights[:, -1] = _with_stray_low_end(prior, nodes, distance, rivals[:, 0], link)
     return np.where(np.isfinite(weights), (weights - fits.max()) / EVIDENCE_TEMPERATURE, -IMPOSSIBLE_COST)
 
