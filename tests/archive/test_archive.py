@@ -26,12 +26,12 @@ from obspy_dispersion.cli.main import main
 from obspy_dispersion.synthetic.recording import START
 
 DAY = 86400
-END = START + 30 * DAY
+END = START + 12 * DAY  # of most jobs: long enough to be stopped midway
 
 
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
-    """10 stations × 30 days, and their cross-spectra from memory."""
+    """10 stations × 30 days, and their cross-spectra up to END from memory."""
     root = tmp_path_factory.mktemp("sds")
     positions = np.random.default_rng(0).uniform(0, 250e3, (10, 2))
     stream, inventory = od.synthetic.noise(
@@ -39,7 +39,7 @@ def archive(tmp_path_factory):
     )
     write_sds(root / "data", stream)
     inventory.write(str(root / "stations.xml"), format="STATIONXML")
-    return root, stream, inventory, od.cross_spectra(stream, inventory)
+    return root, stream, inventory, od.cross_spectra(stream.slice(None, END - 1, nearest_sample=False), inventory)
 
 
 def assert_same_stack(spectra, expected):
@@ -75,8 +75,8 @@ def computed(caplog):
 
 
 def test_sds_gives_what_memory_does_and_no_window_is_lost_at_midnight(archive):
-    spectra = correlate(archive)
-    assert_same_stack(spectra, archive[3])
+    spectra = correlate(archive, START + 30 * DAY)
+    assert_same_stack(spectra, od.cross_spectra(*archive[1:3]))
     assert spectra.windows[0, 1] == 2 * 30 * DAY / spectra.settings["window_length"] - 1
     assert_matches(od.measure(spectra)[0], crust, (1 / 30, 1 / 11), error=0.003)
 
@@ -141,7 +141,7 @@ def test_dask_also_after_the_loss_of_a_worker(archive, cluster):
     victim, killed = next(iter(cluster.run(os.getpid).values())), []
 
     def kill_midway():
-        wait_for(lambda: len(list(Path("store").glob("*.npz"))) >= 5)
+        wait_for(lambda: len(list(Path("store").glob("*.npz"))) >= 2)
         os.kill(victim, signal.SIGKILL)
         killed.append(len(list(Path("store").glob("*.npz"))))
 
@@ -149,7 +149,7 @@ def test_dask_also_after_the_loss_of_a_worker(archive, cluster):
     killer.start()
     spectra = correlate(archive, executor=cluster, store="store")
     killer.join()
-    assert killed[0] < 30
+    assert killed[0] < 12
     assert_same_stack(spectra, archive[3])
 
 
@@ -210,7 +210,7 @@ def test_a_job_that_is_killed_resumes_to_the_same_result(archive, caplog, stop, 
     assert job.returncode == status
     caplog.set_level(logging.INFO, "obspy_dispersion")
     assert_same_stack(correlate(archive, store="store"), archive[3])
-    assert 0 < len(computed(caplog)) <= 27
+    assert 0 < len(computed(caplog)) <= 9
 
 
 class Plain:

@@ -41,16 +41,26 @@ def network():
     return od.synthetic.noise([(0, 0), (9e4, 0), (0, 7e4)], crust, seconds=3 * DAY, sampling_rate=0.25, fmin=1 / 60)
 
 
-def write_archive(stream, inventory):
+def day_files(trace):
     """Each record goes whole into the file of the day in which it starts, so that days spill past midnight."""
+    files, part = {}, trace.copy()
+    for first in range(0, trace.stats.npts, 110):
+        part.data, part.stats.starttime = trace.data[first : first + 110], START + first * trace.stats.delta
+        part.write(files.setdefault(sds_path("sds", trace, part.stats.starttime), io.BytesIO()), "MSEED", reclen=512)
+    return files
+
+
+PACKED = {}  # most tests write the same traces, and ObsPy takes a millisecond for each record
+
+
+def write_archive(stream, inventory):
     for trace in stream:
-        for first in range(0, trace.stats.npts, 110):
-            part = trace.slice(START + first * trace.stats.delta, START + (first + 109) * trace.stats.delta)
-            path = sds_path("sds", trace, part.stats.starttime)
+        key = trace.id, trace.data.tobytes()
+        if key not in PACKED:
+            PACKED[key] = day_files(trace)
+        for path, records in PACKED[key].items():
             path.parent.mkdir(parents=True, exist_ok=True)
-            part.write(record := io.BytesIO(), "MSEED", reclen=512)
-            with path.open("ab") as file:
-                file.write(record.getvalue())
+            path.write_bytes(records.getvalue())
     inventory.write("network.xml", "STATIONXML")
 
 

@@ -104,7 +104,7 @@ def test_water_sets_vp_in_soil_and_not_in_rock():
 
 def test_the_first_compilation_says_so_and_is_kept(tmp_path):
     script = "from obspy_dispersion.ground.compiled import kernel; kernel()"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}  # the code is never used
     first, second = (
         subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
         for _ in range(2)

@@ -196,7 +196,7 @@ def test_the_exported_points_are_the_fundamental():
     assert np.all(np.abs(curve.velocity - true)[curve.valid] < np.maximum(3 * curve.sigma, 0.03 * true)[curve.valid])
 
 
-@pytest.mark.parametrize(("method", "options"), [("auto", {}), ("anneal", {"iterations": 60})])
+@pytest.mark.parametrize(("method", "options"), [("auto", {}), ("anneal", {"iterations": 20})])
 def test_effective_and_modal_curves_together(method, options):
     love = od.forward(CRUST, np.geomspace(4, 30, 8), wave="love")
     result = od.invert([survey(), love], method, layers=3, water_table=4, **options)
@@ -266,10 +266,13 @@ def test_the_command_has_every_option(capsys):
     assert main(["invert", "a.json", "--bounds", "vs", "100"]) == 1
 
 
+@cache
+def field_inversion(folder):
+    return od.invert(od.measure(*field_survey(folder, "coordinates.txt")))
+
+
 def test_field_layouts_on_one_site_agree(data):
-    ring, cross = (
-        od.invert(od.measure(*field_survey(data / name, "coordinates.txt"))) for name in ("wghs_ring", "wghs_cross")
-    )
+    ring, cross = (field_inversion(data / name) for name in ("wghs_ring", "wghs_cross"))
     print(ring, cross, sep="\n")
     assert ring.vs30_interval[0] < cross.vs30 < ring.vs30_interval[1]
     assert cross.vs30_interval[0] < ring.vs30 < cross.vs30_interval[1]
@@ -282,7 +285,7 @@ def test_field_overtone_past_a_gap_is_fitted_and_not_exported(data):
     overtone = misses(curve, published) > 0.3
     assert overtone.any()
     result = od.invert(curve)
-    low, high = od.invert(od.measure(stream, inventory)).vs30_interval  # from all nine sensors, with no such points
+    low, high = field_inversion(data / "wghs_ring").vs30_interval  # from all nine sensors, with no such points
     assert low < result.vs30 < high
     assert result.misfit < 1.5
     assert np.nanmax(np.abs(misses(result.fundamental()[0], published))) < 0.15

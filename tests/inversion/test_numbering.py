@@ -6,8 +6,11 @@ import pytest
 import obspy_dispersion as od
 
 SITE = od.VelocityModel([5, 15], [160, 280, 600], vp=[320, 560, 1200])
-FUNDAMENTAL = od.forward(SITE, np.geomspace(4, 40, 16))
 KNOWN = {"layers": 2, "poisson": 1 / 3}
+
+
+def fundamental():
+    return od.forward(SITE, np.geomspace(4, 40, 16))
 
 
 def ridge(mode):
@@ -15,7 +18,7 @@ def ridge(mode):
 
 
 def test_a_right_number_is_not_questioned():
-    result = od.invert([FUNDAMENTAL, ridge(1)], **KNOWN)
+    result = od.invert([fundamental(), ridge(1)], **KNOWN)
     assert [curve.mode for curve in result.observed] == [0, 1]
     assert not result.notes
 
@@ -23,6 +26,6 @@ def test_a_right_number_is_not_questioned():
 @pytest.mark.parametrize(("method", "modes_used"), [("picked", [0, 1]), ("fj", [0])])
 def test_a_ridge_that_fits_another_number_better_is_named(method, modes_used):
     with pytest.warns(od.DispersionWarning):
-        result = od.invert([FUNDAMENTAL, replace(ridge(2), mode=1, method=method)], **KNOWN)
+        result = od.invert([fundamental(), replace(ridge(2), mode=1, method=method)], **KNOWN)
     assert any("20 to 40 Hz) fits better as mode 2" in note for note in result.notes)
     assert [curve.mode for curve in result.observed] == modes_used

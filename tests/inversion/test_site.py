@@ -20,7 +20,6 @@ from obspy_dispersion.inversion.target import make_target
 from obspy_dispersion.results.fits import SpreadFit
 
 BASIN = od.VelocityModel([6, 20, 54], [170, 240, 330, 1500], [400, 1500, 1600, 3000])
-SHALLOW = od.forward(BASIN, np.geomspace(4, 30, 16))
 BAND = np.geomspace(0.2, 10, 120)
 OFFSETS = np.arange(6, 54, 2.0)
 
@@ -38,8 +37,13 @@ def hv_of(model):
 
 
 @cache
+def shallow():
+    return od.forward(BASIN, np.geomspace(4, 30, 16))
+
+
+@cache
 def joint():
-    return od.invert([SHALLOW, hv_of(BASIN)])
+    return od.invert([shallow(), hv_of(BASIN)])
 
 
 @pytest.mark.parametrize("wave", ["rayleigh", "love"])
@@ -92,7 +96,7 @@ def test_hv_finds_rock_that_the_curve_does_not_reach():
     assert joint().rock_depth == pytest.approx(80, rel=0.2)
     assert f"Rock (Vs over 800 m/s) at {joint().rock_depth:.0f} m" in repr(joint())
     assert not joint().notes
-    alone = od.invert(SHALLOW, layers=4)
+    alone = od.invert(shallow(), layers=4)
     assert alone.rock_depth == alone.rock_depth_interval[1] == np.inf
     assert "is not reached" in repr(alone)
 
@@ -117,9 +121,9 @@ def test_hv_that_cannot_be_used_is_named():
     with pytest.raises(od.DispersionError, match="H/V alone"):
         od.invert(hv_of(BASIN))
     with pytest.warns(od.DispersionWarning, match="dix does not use H/V"):
-        assert not od.invert([SHALLOW, hv_of(BASIN)], "dix").hv
+        assert not od.invert([shallow(), hv_of(BASIN)], "dix").hv
     with pytest.warns(od.DispersionWarning, match="no clear peak"):
-        od.invert([SHALLOW, od.HVCurve(BAND, np.ones(BAND.size))], "dix")
+        od.invert([shallow(), od.HVCurve(BAND, np.ones(BAND.size))], "dix")
 
 
 def test_a_peak_that_the_model_misses_is_named():
@@ -129,9 +133,9 @@ def test_a_peak_that_the_model_misses_is_named():
 
 
 def test_surveys_that_disagree_are_pointed_out():
-    other = od.DispersionCurve(SHALLOW.frequency[8:], 1.2 * SHALLOW.velocity[8:])
+    other = od.DispersionCurve(shallow().frequency[8:], 1.2 * shallow().velocity[8:])
     with pytest.warns(od.DispersionWarning, match=r"disagree from 11.7 to 30 Hz: curve 1 \(forward\) is 17% slower"):
-        od.invert([SHALLOW, other], "dix")
+        od.invert([shallow(), other], "dix")
 
 
 def test_layouts_that_read_unlike_blends_of_one_ground_do_not_disagree():
