@@ -9,12 +9,27 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "Agg"
 
+# A file's tests all go to one worker, which then builds what they share only once. The longest files go first, so that
+# the workers end together. The second needs nothing from numba, so that two workers do not compile the same code.
+LONGEST_FILES = (
+    "tests/test_examples.py",
+    "tests/archive/test_archive.py",
+    "tests/inversion/test_effective.py",
+    "tests/maps/test_maps.py",
+    "tests/cli/test_field_site.py",
+)
+
 
 def pytest_configure():
     from hypothesis import settings
 
     settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
     settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    rank = {name: place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: rank.get(item.nodeid.partition("::")[0], len(rank)))
 
 
 @pytest.fixture(autouse=True)
@@ -24,6 +39,14 @@ def in_scratch_folder(tmp_path, monkeypatch):
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def one_thread():
+    """For files of heavy work. The other workers have the other cores, so threads would only add to its cost."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("OMP_NUM_THREADS", "1")
+        yield
 
 
 @pytest.fixture

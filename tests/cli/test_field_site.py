@@ -2,12 +2,14 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support import reference
 
 import obspy_dispersion as od
 from obspy_dispersion.cli.main import main
 
 
+@pytest.mark.usefixtures("one_thread")
 def test_wghs_goes_from_raw_files_to_one_report_by_commands_alone(data):
     assert main(["measure", str(data / "wghs_shots"), "--output", "shots.json"]) == 0
     for name in ("ring", "cross"):

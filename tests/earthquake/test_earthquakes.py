@@ -58,8 +58,9 @@ def test_an_abrupt_cut_ripples_and_tapering_removes_it():
 
 
 def test_intervals_hold_and_no_valid_point_is_a_cycle_off():
+    """The long trial is benchmarks/earthquake_errors.py."""
     generator, scores = np.random.default_rng(0), {"two_station": [], "tripartite": []}
-    for seed in range(100):
+    for seed in range(50):
         size, level = generator.choice([20e3, 80e3, 250e3, 600e3]), generator.choice([0.01, 0.05, 0.2])
         offsets = np.array([(0, 0), (1, 0.1), (0.4, 0.8), (0.5, -0.7), (0.9, 0.9)])[: (2, 3, 2, 5)[seed % 4]]
         data = earthquake(places(*size * offsets), crust, noise_level=level, seed=seed)
@@ -68,7 +69,7 @@ def test_intervals_hold_and_no_valid_point_is_a_cycle_off():
         assert np.all(miss * size / curve.wavelength[curve.valid] < 0.25)
         scores[curve.method].extend(miss / (curve.sigma / curve.velocity)[curve.valid])
     for values in scores.values():
-        assert len(values) > 1200
+        assert len(values) > 600
         assert np.mean(np.array(values) < 1.96) >= 0.9
 
 

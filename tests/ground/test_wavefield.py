@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.signal import find_peaks
 
 import obspy_dispersion as od
+from obspy_dispersion.ground.compiled import kernel
 from obspy_dispersion.ground.modes import Mode
 from obspy_dispersion.ground.water import p_velocity, split_at
 from obspy_dispersion.ground.wavefield import Flexibility, NoiseSpectrum, wavenumber_grid
@@ -103,11 +104,11 @@ def test_water_sets_vp_in_soil_and_not_in_rock():
 
 
 def test_the_first_compilation_says_so_and_is_kept(tmp_path):
-    script = "from obspy_dispersion.ground.compiled import kernel; kernel()"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}  # the code is never used
-    first, second = (
-        subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
-        for _ in range(2)
-    )
-    assert "compiling" in first.stderr
-    assert second.stderr == ""
+    command = [sys.executable, "-c", "from obspy_dispersion.ground.compiled import kernel; kernel()"]
+    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen(command, env=empty_cache, stderr=subprocess.PIPE, text=True) as first:
+        notice = first.stderr.readline()
+        first.kill()
+    assert "compiling" in notice
+    kernel()  # into the usual cache, where the other tests need it too
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stderr == ""

@@ -21,6 +21,7 @@ from obspy_dispersion.inversion.site_class import CODES, classify
 from obspy_dispersion.inversion.space import make_space
 from obspy_dispersion.inversion.target import make_target
 
+pytestmark = pytest.mark.usefixtures("one_thread")
 CRUST = od.VelocityModel([4, 9, 20], [330, 170, 300, 560], [620, 1500, 1550, 1700])
 SAMPLES = Path(__file__).parents[1] / "samples"
 
@@ -214,6 +215,7 @@ def test_a_given_poissons_ratio_holds_at_all_depths():
 
 def test_the_result_does_not_depend_on_the_cores(monkeypatch):
     curve = od.forward(CRUST, np.geomspace(3, 30, 10))
+    monkeypatch.delenv("OMP_NUM_THREADS")
     both = od.invert(curve, layers=3)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert od.invert(curve, layers=3) == both

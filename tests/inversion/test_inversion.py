@@ -15,7 +15,10 @@ from obspy_dispersion.inversion.power_law import tabulated_coefficient
 from obspy_dispersion.inversion.target import make_target
 from obspy_dispersion.results.sensor import Sensor
 
-pytestmark = pytest.mark.filterwarnings("ignore:(Vs30 rests|The .* curve's slope)")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:(Vs30 rests|The .* curve's slope)"),
+    pytest.mark.usefixtures("one_thread"),
+]
 SLIDES = od.DispersionCurve([10, 15, 20, 30, 40, 50, 60, 70, 80], [550, 450, 300, 220, 185, 175, 170, 166, 164])
 BAND = np.geomspace(2.5, 40, 24)
 
@@ -87,14 +90,16 @@ def test_several_curves_jointly():
     assert len(result.predicted) == 4
 
 
-def test_annealing_finds_a_reversal_and_is_seeded():
+def test_annealing_finds_a_reversal_and_is_seeded(monkeypatch):
     site = od.VelocityModel([5, 8], [260, 180, 500])
     curve, options = od.forward(site, BAND[::2]), {"layers": 2, "bounds": {"vs": (100, 700)}}
     result = od.invert(curve, "anneal", **options)
     assert result.model.vs[1] < result.model.vs[0]
     assert result.misfit < 0.5
-    first, again = (od.invert(curve, "anneal", layers=1, iterations=20) for _ in range(2))
-    assert first == again
+    brief = od.invert(curve, "anneal", layers=2, iterations=20)
+    with monkeypatch.context() as patch:
+        patch.delenv("OMP_NUM_THREADS")
+        assert od.invert(curve, "anneal", layers=2, iterations=20) == brief
     # This ground is dry throughout, which reads low unless it is said: a limit that docs/inversion.md states.
     assert result.vs30 == pytest.approx(site.vs30, rel=0.05)
     known = od.invert(curve, "anneal", poisson=0.25, **options)

@@ -5,6 +5,7 @@ import pytest
 
 import obspy_dispersion as od
 
+pytestmark = pytest.mark.usefixtures("one_thread")
 SITE = od.VelocityModel([5, 15], [160, 280, 600], vp=[320, 560, 1200])
 KNOWN = {"layers": 2, "poisson": 1 / 3}
 
@@ -40,4 +41,4 @@ def test_one_point_of_the_fundamental_judges_no_number():
 
 def test_an_overtone_that_the_method_cannot_use_is_named():
     with pytest.warns(od.DispersionWarning, match="dix does not use Rayleigh phase velocity, mode 1"):
-        od.invert([FUNDAMENTAL, ridge(1)], "dix")
+        od.invert([fundamental(), ridge(1)], "dix")

@@ -13,6 +13,7 @@ from obspy_dispersion.inversion.target import make_target
 from obspy_dispersion.results.fits import SpreadFit
 from obspy_dispersion.results.sensor import Sensor
 
+pytestmark = pytest.mark.usefixtures("one_thread")
 SITE = od.VelocityModel([20], [200, 1000], [450, 2000])
 FREQUENCY = np.geomspace(10, 30, 6)
 BAND = np.geomspace(0.5, 10, 90)

@@ -19,6 +19,7 @@ from obspy_dispersion.inversion.space import make_space
 from obspy_dispersion.inversion.target import make_target
 from obspy_dispersion.results.fits import SpreadFit
 
+pytestmark = pytest.mark.usefixtures("one_thread")
 BASIN = od.VelocityModel([6, 20, 54], [170, 240, 330, 1500], [400, 1500, 1600, 3000])
 BAND = np.geomspace(0.2, 10, 120)
 OFFSETS = np.arange(6, 54, 2.0)

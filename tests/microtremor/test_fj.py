@@ -14,6 +14,7 @@ from obspy_dispersion.picking.finish import flags_of
 from obspy_dispersion.picking.overtones import MeasuredRidge, number_ridges
 from obspy_dispersion.results.points import Points
 
+pytestmark = pytest.mark.usefixtures("one_thread")
 NODES = np.random.default_rng(3).uniform(0, 100, (30, 2))
 
 
