@@ -6,6 +6,8 @@ from support import TWO_RINGS, array, assert_matches, soil
 import obspy_dispersion as od
 from obspy_dispersion.cli.main import main
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 
 @pytest.fixture
 def survey():

@@ -4,6 +4,8 @@ from support import assert_matches, codes, field_survey, misses, reference
 
 import obspy_dispersion as od
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 
 @pytest.mark.parametrize(
     ("site", "method", "band", "span", "error"),

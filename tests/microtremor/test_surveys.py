@@ -9,6 +9,8 @@ import obspy_dispersion as od
 from obspy_dispersion.microtremor.response import response_of
 from obspy_dispersion.synthetic import noise, ring
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 
 def in_turn(places, velocity=soil, session=500, **field):
     """The first place records throughout, and each of the others in a session of its own."""

@@ -14,6 +14,7 @@ from obspy_dispersion.noise.crossings import find_crossings
 from obspy_dispersion.numerics.tapers import band_pass
 from obspy_dispersion.synthetic import noise
 
+pytestmark = pytest.mark.usefixtures("one_thread")
 NETWORK = [(0, 0), (120e3, 10e3), (40e3, 90e3), (200e3, 150e3), (-80e3, 60e3)]
 FIELD = {"seconds": 4 * 86400, "sampling_rate": 1, "fmin": 1 / 50, "fmax": 0.25, "incoherent": 0.3}
 
