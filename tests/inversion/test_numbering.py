@@ -5,9 +5,13 @@ import pytest
 
 import obspy_dispersion as od
 
+pytestmark = pytest.mark.usefixtures("one_thread")
 SITE = od.VelocityModel([5, 15], [160, 280, 600], vp=[320, 560, 1200])
-FUNDAMENTAL = od.forward(SITE, np.geomspace(4, 40, 16))
 KNOWN = {"layers": 2, "poisson": 1 / 3}
+
+
+def fundamental():
+    return od.forward(SITE, np.geomspace(4, 40, 16))
 
 
 def ridge(mode):
@@ -15,7 +19,7 @@ def ridge(mode):
 
 
 def test_a_right_number_is_not_questioned():
-    result = od.invert([FUNDAMENTAL, ridge(1)], **KNOWN)
+    result = od.invert([fundamental(), ridge(1)], **KNOWN)
     assert [curve.mode for curve in result.observed] == [0, 1]
     assert not result.notes
 
@@ -23,7 +27,7 @@ def test_a_right_number_is_not_questioned():
 @pytest.mark.parametrize(("method", "modes_used"), [("picked", [0, 1]), ("fj", [0])])
 def test_a_ridge_that_fits_another_number_better_is_named(method, modes_used):
     with pytest.warns(od.DispersionWarning):
-        result = od.invert([FUNDAMENTAL, replace(ridge(2), mode=1, method=method)], **KNOWN)
+        result = od.invert([fundamental(), replace(ridge(2), mode=1, method=method)], **KNOWN)
     assert any("20 to 40 Hz) fits better as mode 2" in note for note in result.notes)
     assert [curve.mode for curve in result.observed] == modes_used
 
@@ -37,4 +41,4 @@ def test_one_point_of_the_fundamental_judges_no_number():
 
 def test_an_overtone_that_the_method_cannot_use_is_named():
     with pytest.warns(od.DispersionWarning, match="dix does not use Rayleigh phase velocity, mode 1"):
-        od.invert([FUNDAMENTAL, ridge(1)], "dix")
+        od.invert([fundamental(), ridge(1)], "dix")
