@@ -18,6 +18,8 @@ from obspy_dispersion.cli.demo import SITE, SITE_ON_ROCK
 from obspy_dispersion.cli.main import main
 from obspy_dispersion.plotting.style import REJECTED
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):

@@ -1,5 +1,7 @@
 """Descents from many starts, of which the better half go on each time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from obspy_dispersion.core.arrays import Array
@@ -17,11 +19,14 @@ ROUNDS = ((18, 3), (8, 3), (4, 6))  # the descents that go on, and their steps (
 START_SCATTER = 0.4  # in ln thickness; ln Vs has a quarter of it (by judgement)
 SOFT_LAYER = 0.6  # of the Vs around it, in a start (by judgement)
 ROCK_STEP = 2.5  # the contrast at the top of rock, in a start (by judgement)
+LEAST_MODE_STEP = 1.3  # an effective curve that rises so much with frequency has stepped to an overtone (by judgement)
+POOR_FIT = 1.5  # rms, in standard errors; a search that ends above it may have missed the right valley (by judgement)
+MOST_SEARCHES = 4  # (by judgement)
 
 
-def starts(problem: Problem, count: int, generator: np.random.Generator) -> list[Array]:
-    """The profile that the wavelengths suggest: in turn as it is, with a soft layer, and with rock under it."""
-    space, target = problem.space, problem.target
+def starts(problem: Problem, target: Target, count: int, generator: np.random.Generator) -> list[Array]:
+    """The profile that `target` suggests: in turn as it is, with a soft layer, and with rock under it."""
+    space = problem.space
     usual = space.unknowns(space.usual)
     points = []
     for index in range(count):
@@ -42,7 +47,7 @@ def starts(problem: Problem, count: int, generator: np.random.Generator) -> list
             vs[layer:] = np.maximum(vs[layer:], ROCK_STEP * vs[layer - 1])
         if target.hv and index % 6 < 5:
             thickness, vs = _with_resonance(target, thickness, vs, generator)
-        vs[-1] = max(vs.max(), 1.15 * target.velocity.max())  # so that every mode exists
+        vs[-1] = max(vs.max(), 1.15 * problem.target.velocity.max())  # so that every mode exists
         water_table = generator.normal(usual.log_water_table, 2 * scatter)
         points.append(problem.with_tilts(np.r_[np.log(vs), np.log(thickness), usual.poisson, water_table]))
     return points
@@ -64,12 +69,36 @@ def _with_resonance(target: Target, thickness: Array, vs: Array, generator: np.r
     return moved, vs
 
 
+def _beneath_overtones(target: Target) -> Target | None:
+    """The target with each rise of an effective curve cut off, as the fundamental lies below; None if none rises."""
+    floors = [np.minimum.accumulate(part.velocity) if part.effective else part.velocity for part in target.parts]
+    both = list(zip(target.parts, floors, strict=True))
+    if all(np.all(part.velocity < LEAST_MODE_STEP * floor) for part, floor in both):
+        return None
+    return replace(target, parts=tuple(replace(part, velocity=floor) for part, floor in both))
+
+
 def refine(target: Target, settings: InversionSettings) -> Solution:
     generator = np.random.default_rng(settings.seed)
     problem = Problem(target, make_space(target, settings))
-    trials = problem.trials(starts(problem, ROUNDS[0][0], generator))
-    descents = [Descent(trial, problem.prior_residuals) for trial in trials]
-    for count, steps in with_progress(ROUNDS, "searching", settings.progress):
-        descents = sorted(descents, key=lambda descent: descent.cost)[:count]
-        descend(problem, descents, steps)
-    return solution_around(problem, [descent.trial for descent in descents], generator)
+
+    def search(guide: Target) -> list[Descent]:
+        trials = problem.trials(starts(problem, guide, ROUNDS[0][0], generator))
+        descents = [Descent(trial, problem.prior_residuals) for trial in trials]
+        for count, steps in with_progress(ROUNDS, "searching", settings.progress):
+            descents = _best(descents, count)
+            descend(problem, descents, steps)
+        return descents
+
+    bests = search(target)
+    beneath = _beneath_overtones(target)
+    for _ in range(1, MOST_SEARCHES):
+        # Steps between modes cut the misfit into many valleys, of which a wrong one can fit well enough.
+        if beneath is None and np.sqrt(np.mean(_best(bests, 1)[0].trial.residuals ** 2)) < POOR_FIT:
+            break
+        bests = _best(bests + search(beneath or target), len(bests))
+    return solution_around(problem, [descent.trial for descent in bests], generator)
+
+
+def _best(descents: list[Descent], count: int) -> list[Descent]:
+    return sorted(descents, key=lambda descent: descent.cost)[:count]
