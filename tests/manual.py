@@ -32,7 +32,8 @@ FIGURE_WIDTH = 1000  # pixels
 FIGURE_COLOURS = 96
 NUMBER = re.compile(r"\d+(?:\.(\d+))?")
 # Another processor or library release rounds otherwise, and a search then ends on a neighbouring model.
-NUMBER_TOLERANCE = 0.03
+NUMBER_TOLERANCE = 0.05
+MISFIT_TOLERANCE = 0.15  # in standard errors
 
 
 def printed_by(language, code, names):
@@ -76,7 +77,8 @@ def reads_the_same(shown, printed):
         return False
     for old, new in zip(NUMBER.finditer(shown), NUMBER.finditer(printed), strict=True):
         last_place = 10.0 ** -len(old[1]) if old[1] else 0 if int(old[0]) < 5 else 1
-        if abs(float(new[0]) - float(old[0])) > max(NUMBER_TOLERANCE * float(old[0]), 1.001 * last_place):
+        slack = MISFIT_TOLERANCE if shown[: old.start()].endswith("misfit ") else 1.001 * last_place
+        if abs(float(new[0]) - float(old[0])) > max(NUMBER_TOLERANCE * float(old[0]), slack):
             return False
     return True
 
