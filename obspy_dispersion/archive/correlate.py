@@ -85,9 +85,9 @@ def correlate_archive(
     fmin : float, optional
         Lowest frequency kept, in Hz. By default 1 / `window_length`.
     block_length : float, optional
-        Length of a time block, in s. Blocks are summed in turn into 12 partial stacks, from which the errors are
-        estimated. By default a day with `store`, and otherwise a twelfth of the span, at most a day. With 'common'
-        weighting it is a twelfth of the span, at most 5 windows.
+        The errors come from the scatter between 12 partial stacks. The span is cut into blocks of this length, in s,
+        and each block goes to the next of those stacks in turn. By default a day with `store`, and otherwise a twelfth
+        of the span, at most a day. With 'common' weighting it is a twelfth of the span, at most 5 windows.
     {shared}
 
     Returns

@@ -141,8 +141,7 @@ def make_job(
     if len(sensors) < 2:
         raise DispersionError(
             f"the inventory has {len(sensors)} station(s) with a channel of {', '.join(priority)} from {start} to "
-            f"{end}, "
-            "and two are needed. Check the times, or set channel"
+            f"{end}, and two are needed. Check the inventory and the times, or set channel"
         )
     calibration = settings.calibration
     responses = any(channel.response for network in inventory for station in network for channel in station)

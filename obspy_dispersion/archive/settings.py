@@ -39,8 +39,12 @@ class FetchSettings(ServiceSettings):
     network: str | None = option(None, seed_codes, "Network codes, with commas or wildcards. By default any.")
     station: str | None = option(None, seed_codes, "Station codes, with commas or wildcards. By default any.")
     location: str | None = option(None, seed_codes, "Location codes, with commas or wildcards. By default any.")
-    latitude: float | None = option(None, angle, "Of the centre of the radii, in degrees. By default the epicentre's.")
-    longitude: float | None = option(None, angle, "Of the centre of the radii, in degrees. By default the epicentre's.")
+    latitude: float | None = option(
+        None, angle, "Latitude from which `minradius` and `maxradius` are measured. By default the epicentre's."
+    )
+    longitude: float | None = option(
+        None, angle, "Longitude from which `minradius` and `maxradius` are measured. By default the epicentre's."
+    )
     minradius: float | None = option(None, angle, "Least distance from the centre, in degrees. By default none.")
     maxradius: float | None = option(None, angle, "Greatest distance from the centre, in degrees. By default none.")
     minlatitude: float | None = option(None, angle, "Southern edge of the area, in degrees. By default none.")
@@ -56,4 +60,8 @@ class FetchSettings(ServiceSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class ArchiveSettings(StackSettings, ServiceSettings):
-    station_block: int = option(STATION_BLOCK, whole, "The most stations in a block. Two blocks are held at once.")
+    station_block: int = option(
+        STATION_BLOCK,
+        whole,
+        "A large network is correlated in blocks of at most this many stations, with two blocks in memory at once.",
+    )

@@ -12,7 +12,7 @@ SHARED: dict[str, dict[str, Any]] = {
     "starttime": {"metavar": "T", "help": "use data from this UTC time"},
     "endtime": {"metavar": "T", "help": "use data until this UTC time"},
     "window-length": {"type": float, "metavar": "S", "help": "seconds in a window of noise"},
-    "block-length": {"type": float, "metavar": "S", "help": "seconds in each time block of the errors' jackknife"},
+    "block-length": {"type": float, "metavar": "S", "help": "seconds in each block compared for the errors"},
     "channel": {"metavar": "CODES", "help": "in order of preference (default: BH?,HH?,...)"},
     "vertical": {"metavar": "CODE", "help": "the vertical channel, such as DP2 or 2; it overrides the metadata"},
     "title": {"metavar": "TEXT", "help": "of the page that --report writes, such as the site's name"},

@@ -75,8 +75,8 @@ class DataSettings(Settings):
     fmax: float | None = option(
         None,
         positive,
-        "Highest frequency, in Hz. By default 80% of the lowest Nyquist frequency, or less where waves that short "
-        "could not cross the distances.",
+        "Highest frequency, in Hz. By default 80% of the lowest Nyquist frequency, or less if even the closest "
+        "stations are too many wavelengths apart there.",
     )
     frequencies: tuple[float, ...] | None = option(
         None,
@@ -85,7 +85,10 @@ class DataSettings(Settings):
         "through 1 Hz.",
     )
     vmin: float | None = option(
-        None, positive, "Lowest velocity searched, in m/s. By default the slowest that ground of this scale can have."
+        None,
+        positive,
+        "Lowest velocity searched, in m/s. The default grows with the size of the survey, from that of soft soil for "
+        "a small array to that of the crust for a long path.",
     )
     vmax: float | None = option(
         None, positive, "Highest velocity searched, in m/s. By default the fastest that a surface wave can have."
@@ -99,7 +102,7 @@ class DataSettings(Settings):
         None,
         seed_codes,
         "The code of the vertical channel, or its last character, such as 'DP2' or '2'. It overrides the metadata. "
-        "By default the metadata tell, then the code, then the data.",
+        "By default the vertical is found from the metadata, or else from the channel codes, or else from the data.",
     )
     match: str = option(
         "code",

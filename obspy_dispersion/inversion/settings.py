@@ -54,8 +54,9 @@ class InversionSettings(Settings):
     water_table: float | None = option(
         None,
         _depth,
-        "Its depth in m, or inf for dry ground. Below it Vp is at least that of water, and `poisson` is that of the "
-        "dry frame. By default it is searched for, unless Poisson's ratio is given. For 'auto' and 'anneal'.",
+        "Depth of the water table in m, or inf for dry ground. Below it Vp is at least that of water, and `poisson` "
+        "is that of the soil when dry. By default it is searched for, unless Poisson's ratio is given. For 'auto' and "
+        "'anneal'.",
     )
     density: float | None = option(
         None, positive, "Density of all layers, in kg/m³. By default it follows Vs. For 'auto' and 'anneal'."

@@ -48,7 +48,7 @@ def _smoothing(name: str, value: Any) -> float:
 @dataclass(frozen=True, kw_only=True)
 class HVSettings(StackSettings):
     fmin: float | None = option(
-        None, positive, "Lowest frequency of the curve and of `f0`, in Hz. By default five cycles to a window."
+        None, positive, "Lowest frequency of the curve and of `f0`, in Hz. By default 5 divided by `window_length`."
     )
     fmax: float | None = option(
         None, positive, "Highest frequency, in Hz. By default 50 Hz, or 80% of the lowest Nyquist frequency."

@@ -28,8 +28,9 @@ class AkiSettings(StackSettings, CorrelationSettings, GuideSettings):
     form: str = option(
         "stable",
         OneOf(("stable", "paper")),
-        "'paper' is the method of Menke's (2013) note: crossings counted one by one, then c at each frequency and one "
-        "A, with no lag muted and each pair on its own. It needs `vmin`, `vmax` and the band.",
+        "'paper' is the method of Menke's (2013) note. It counts the zero crossings one by one, and then fits a "
+        "velocity at each frequency and a single amplitude. It mutes no lag, takes each pair on its own, and needs "
+        "`vmin`, `vmax` and the band.",
     )
     smoothing: float | None = option(
         None,

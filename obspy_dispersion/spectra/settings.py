@@ -32,8 +32,9 @@ class StackSettings(DataSettings):
     window_length: float | None = option(
         None,
         positive,
-        "Length of a window, in s. By default 20 times as long as the slowest waves take to cross the array, at "
-        "least 10 s, and at most a twentieth of the record.",
+        "Length of the time windows that the record is cut into, in s. A window should hold at least 10 cycles of the "
+        "lowest frequency wanted. The default grows with the array's width, to 20 times the travel time of slow waves "
+        "across it, and holds 20 cycles of `fmin`. It is at least 10 s, but no more than a twentieth of the record.",
     )
     overlap: float = option(0.5, fraction, "The fraction of a window that the next one shares, from 0 to 0.95.")
     taper: str | float = option(
@@ -42,15 +43,17 @@ class StackSettings(DataSettings):
     block_length: float | None = option(
         None,
         positive,
-        "Length of a time block, in s. Blocks are summed in turn into 12 partial stacks, from which the errors "
-        "are estimated. By default a twelfth of the record, and at most a day.",
+        "The errors come from the scatter between 12 partial stacks. The record is cut into blocks of this length, in "
+        "s, and each block goes to the next of those stacks in turn. By default a twelfth of the record, and at most "
+        "a day.",
     )
     weighting: str | None = option(
         None,
         OneOf(("common", "octave", "whiten", "none")),
-        "How loud windows are weighted down: alike at all sensors, at each sensor by its own power in an octave, "
-        "by spectral whitening, or not at all. By default 'common' for 3 to 64 stations within 10 km, and "
-        "otherwise 'octave'.",
+        "How loud windows are made to count less. 'common' gives a window the same weight at all sensors. 'octave' "
+        "weights each sensor by its own power in the octave around each frequency. 'whiten' flattens each window's "
+        "spectrum, and 'none' does nothing. By default 'common' for 3 to 64 stations within 10 km, and otherwise "
+        "'octave'.",
     )
     normalization: str = option(
         "none", OneOf(("none", "one-bit", "running-mean")), "Normalisation in time (Bensen and others 2007)."
