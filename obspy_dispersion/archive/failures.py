@@ -4,6 +4,7 @@ import re
 from http.client import HTTPException
 from typing import Any
 
+import obspy
 from obspy import Inventory
 
 from obspy_dispersion.archive.bulk import Request
@@ -13,6 +14,8 @@ LOGIN_REMEDY = "give a client with credentials that open it"
 NO_DATA = "the data centre has no data for it"
 # A web page, a JSON error, or a proxy's stock words. FDSN services give their errors in plain text.
 PROXY_REPLY = re.compile(r'<(!doctype )?html|\{\s*"|page not found|default backend', re.I)
+# These releases drop the text of an error, so their 404 can never be taken as final.
+DROPS_REPLY = obspy.__version__.startswith(("1.4.0", "1.4.1"))
 MOST_NAMED = 5  # days or files in one message; the rest are only counted (by judgement)
 
 
@@ -66,7 +69,7 @@ def classify(error: Exception, client: Any) -> UnavailableError:
     unnamed = re.match(r"Unknown HTTP code: (\d+)", str(error))
     status = int(unnamed[1]) if unnamed else getattr(error, "status_code", None)
     # Some centres say "no data" with 404, in plain text. Another 404 comes from a proxy that has lost the service.
-    lost = status == 404 and PROXY_REPLY.search(str(error)) is not None
+    lost = status == 404 and (DROPS_REPLY or PROXY_REPLY.search(str(error)) is not None)
     if status in (204, 404) and not lost:
         return UnavailableError("none", NO_DATA)
     if status == 413 or isinstance(error, NotImplementedError):  # which is what ObsPy makes of 414

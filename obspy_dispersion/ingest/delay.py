@@ -13,7 +13,7 @@ SAME_INSTANT = 2e-6  # s; ObsPy keeps times to a microsecond
 PICKING_LEEWAY = 0.25  # of the delay; an origin time picked so near to the pre-trigger's end means that (by judgement)
 # The scalars of times that SEG-Y allows. Before revision 1 those bytes were free, and may hold anything.
 TIME_SCALARS = (10, 100, 1000, 10_000)
-DAY_SECONDS = 86400
+DAY_SECONDS = 86400  # a header gives only the time of day
 LONGEST_DELAY = 1e6  # s; no logger waits for days after its trigger (by judgement)
 
 

@@ -20,7 +20,7 @@ START_SCATTER = 0.4  # in ln thickness; ln Vs has a quarter of it (by judgement)
 SOFT_LAYER = 0.6  # of the Vs around it, in a start (by judgement)
 ROCK_STEP = 2.5  # the contrast at the top of rock, in a start (by judgement)
 LEAST_MODE_STEP = 1.3  # an effective curve that rises so much with frequency has stepped to an overtone (by judgement)
-POOR_FIT = 1.5  # rms, in standard errors; a search that ends above it may have missed the right valley (by judgement)
+SUSPECT_FIT = 1.5  # rms, in sigmas; a search that ends above it may have missed the right valley (by judgement)
 MOST_SEARCHES = 4  # (by judgement)
 
 
@@ -94,7 +94,7 @@ def refine(target: Target, settings: InversionSettings) -> Solution:
     beneath = _beneath_overtones(target)
     for _ in range(1, MOST_SEARCHES):
         # Steps between modes cut the misfit into many valleys, of which a wrong one can fit well enough.
-        if beneath is None and np.sqrt(np.mean(_best(bests, 1)[0].trial.residuals ** 2)) < POOR_FIT:
+        if beneath is None and np.sqrt(np.mean(_best(bests, 1)[0].trial.residuals ** 2)) < SUSPECT_FIT:
             break
         bests = _best(bests + search(beneath or target), len(bests))
     return solution_around(problem, [descent.trial for descent in bests], generator)

@@ -20,7 +20,7 @@ SEARCH_NOISE = 0.06  # the misfit of coherence that the search expects of real g
 COHERENCE_MODEL_ERROR = 0.02
 GAUSS_NEWTON_STEPS = 5  # the last one's size is added to the error, in case they are too few (by judgement)
 # Of the formal error and of the variance; the steps end once one moves both by less (by judgement).
-SETTLED_SHARE = 0.02
+LAST_STEP_SHARE = 0.02
 LARGEST_WAVENUMBER_UPDATE = 0.1  # in ln k; a longer step could leave the ridge (by judgement)
 DERIVATIVE_STEP = 1e-4  # in ln k; the derivative is then good to about that share
 SELF_CHECKING_SENSORS = 5  # with one of these left out, six pairs remain to test a fit; of four sensors, only three
@@ -152,7 +152,7 @@ def refine(data: Array, design: Design, wavenumber: float, known: tuple[Array, A
         step = np.clip(solution[-1], -LARGEST_WAVENUMBER_UPDATE, LARGEST_WAVENUMBER_UPDATE)
         wavenumber *= np.exp(step)
         formal = np.sqrt(variance * inverse[-1, -1])
-        if abs(step) < SETTLED_SHARE * formal and abs(variance / assumed - 1) < SETTLED_SHARE:
+        if abs(step) < LAST_STEP_SHARE * formal and abs(variance / assumed - 1) < LAST_STEP_SHARE:
             break
     in_time = jackknife_error((data[1:] - values) @ (inverse[-1] @ jacobian))
     in_space = _layout_error(jacobian, values, mean, precision * variance, design)

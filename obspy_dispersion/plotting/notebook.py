@@ -19,12 +19,12 @@ from obspy_dispersion.spectra.cross_spectra import CrossSpectra
 
 MOST_CURVES_LISTED = 20  # as many as a CurveSet prints
 MOST_ROWS_IN_CELL = 200  # of one table; a notebook stores them all, folded or not (by judgement)
-CURVE_HEADER = ("Method", "Wave", "Stations", "Valid points", "Frequency (Hz)", "Velocity (m/s)")
+CURVE_TITLES = ("Method", "Wave", "Stations", "Valid points", "Frequency (Hz)", "Velocity (m/s)")
 
 
 def curve_html(curve: DispersionCurve) -> str:
     points = folded("Points", point_tables(curve, MOST_ROWS_IN_CELL))
-    parts = [table(CURVE_HEADER, [_curve_row(curve)]), points, *_remarks(curve.rejected, curve.notes)]
+    parts = [table(CURVE_TITLES, [_curve_row(curve)]), points, *_remarks(curve.rejected, curve.notes)]
     return _cell(subject_text([curve]), parts)
 
 
@@ -34,7 +34,7 @@ def curves_html(curves: CurveSet) -> str:
     rows = [(index, *_curve_row(curve)) for index, curve in enumerate(curves)]
     rejected = {name: reason for curve in reversed(curves) for name, reason in curve.rejected.items()}
     notes = list(dict.fromkeys(note for curve in curves for note in curve.notes))
-    parts = [table(("", *CURVE_HEADER), rows, most=MOST_CURVES_LISTED), *_remarks(rejected, notes)]
+    parts = [table(("", *CURVE_TITLES), rows, most=MOST_CURVES_LISTED), *_remarks(rejected, notes)]
     return _cell(subject_text(curves), parts)
 
 

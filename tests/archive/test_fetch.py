@@ -15,6 +15,7 @@ from support import EVENT, assert_matches, assert_same, crust, field_survey, pla
 
 import obspy_dispersion as od
 from obspy_dispersion.archive.download import Service
+from obspy_dispersion.archive.failures import DROPS_REPLY
 from obspy_dispersion.cli.main import main
 from obspy_dispersion.ingest.origin import excitation_of
 from obspy_dispersion.synthetic import earthquake, origin
@@ -124,7 +125,8 @@ def test_a_request_too_large_is_split_by_station_and_by_time(centre):
 
 
 @pytest.mark.parametrize(
-    ("fault", "cause"), [(403, "restricted"), (401, "restricted"), (404, "no data"), (204, "no data")]
+    ("fault", "cause"),
+    [(403, "restricted"), (401, "restricted"), (404, "HTTP 404" if DROPS_REPLY else "no data"), (204, "no data")],
 )
 def test_what_cannot_be_had_is_reported_by_station(centre, fault, cause):
     def withhold(service, lines):

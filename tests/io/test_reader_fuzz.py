@@ -248,7 +248,7 @@ def test_a_damaged_cache_gives_its_download_or_none(folder, damage):
     assert cache.record.exists()
     download, _ = cache.load()
     if download is not None:
-        listed = json.loads(cache.record.read_bytes()).get("files", ["version 1 counts its samples"])
+        listed = json.loads(cache.record.read_text("utf-8", "replace")).get("files", ["version 1 counts samples"])
         if any(name != "stations.xml" for name in listed):  # a record may be edited to list no waveforms
             assert [trace.data.tolist() for trace in download.stream] == [list(range(20))]
         assert all(isinstance(text, str) for text in (*download.missing.values(), *download.unsettled))
