@@ -3,6 +3,7 @@
 import inspect
 import io
 import os
+import re
 import tarfile
 import zipfile
 import zlib
@@ -14,6 +15,7 @@ from obspy_dispersion.io.files import MEGABYTE, read_start
 
 ZIP = b"PK\x03\x04"
 WORKBOOK_PART = "xl/workbook.xml"
+TEMPORARY_NAME = re.compile(r"obspy-[a-z0-9_]{8}\.\w+")  # of the copy that ObsPy makes of a URL or an open file
 UNZIPPED_LIMIT = 64 * MEGABYTE  # a document that unpacks to more is refused (by judgement)
 
 
@@ -68,11 +70,11 @@ def original_name(source: Any) -> str | None:
     if not isinstance(name, str):
         return None
     if archive is None or archive == name:
-        return name
+        return None if TEMPORARY_NAME.fullmatch(os.path.basename(name)) else name
     if zipfile.is_zipfile(archive):
         content = read_start(name, os.path.getsize(name))
         return _members(archive, os.stat(archive).st_mtime_ns).get((len(content), zlib.crc32(content)))
-    return None if tarfile.is_tarfile(archive) else archive
+    return None if tarfile.is_tarfile(archive) or TEMPORARY_NAME.fullmatch(os.path.basename(archive)) else archive
 
 
 @lru_cache(maxsize=1)

@@ -77,10 +77,10 @@ def fit_plain(
     scale, mean = np.ptp(data) / np.ptp(shape), start.mean()
     to_weight = mean / scale / (2 * np.pi * (frequency[1] - frequency[0])) ** 2
     smoothing = smoothing or to_weight / (SCRIPT_SMOOTHNESS * ((count - 1) / SCRIPT_STEPS) ** 2)
-    curvature = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(count - 2, count + 1))
-    curvature = curvature.tocsr() * (to_weight / smoothing)
+    curvature = sparse.diags([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(count - 2, count + 1))
+    curvature = sparse.csr_array(curvature) * (to_weight / smoothing)
     penalty = curvature.T @ curvature
-    damped = penalty + SCRIPT_DAMPING**2 * sparse.eye_array(count + 1)
+    damped = penalty + SCRIPT_DAMPING**2 * sparse.csr_array(sparse.identity(count + 1))
 
     def residual(model: Array) -> Array:
         return data / scale - model[-1] * formula(omega_r / (mean * model[:-1]))[0]
@@ -92,7 +92,8 @@ def fit_plain(
     for _ in range(SCRIPT_ITERATIONS):
         phase = omega_r / (mean * model[:-1])
         value, slope = formula(phase)
-        kernel = sparse.hstack([sparse.diags_array(-model[-1] * slope * phase / model[:-1]), value[:, None]]).tocsr()
+        by_velocity = sparse.diags(-model[-1] * slope * phase / model[:-1])
+        kernel = sparse.csr_array(sparse.hstack([by_velocity, value[:, None]]))
         normal = sparse.linalg.splu((kernel.T @ kernel + damped).tocsc())
         update = normal.solve(kernel.T @ residual(model) - penalty @ model)
         before = misfit(model)

@@ -72,7 +72,8 @@ def test_packed_files_keep_their_names_where_obspy_lets_them():
     Path("A_E.dat").write_text(yao_text())
     with tarfile.open("all_of_them.tar", "w") as archive:
         archive.add("A_E.dat")
-    for nameless in ("all_of_them.tar", io.BytesIO(yao_text().encode())):
+    Path("obspy-x1_ab2cd.tmp").write_text(yao_text())  # as ObsPy names its copy of a URL
+    for nameless in ("all_of_them.tar", "obspy-x1_ab2cd.tmp", io.BytesIO(yao_text().encode())):
         assert obspy.read(nameless)[0].stats.station == "312000N2428000E"
 
 
