@@ -131,7 +131,10 @@ def test_a_request_too_large_is_split_by_station_and_by_time(centre):
 def test_what_cannot_be_had_is_reported_by_station(centre, fault, cause):
     def withhold(service, lines):
         rest = [line for line in lines if "S02" not in line]
-        return None if service == "station" or rest == lines else rest if rest and fault in (204, 404) else fault
+        if service == "station" or rest == lines:
+            return None
+        first = sum(asked == "dataselect" for asked, _ in centre.requests) == 1
+        return rest if first and fault in (204, 404) else fault
 
     centre.fault = withhold
     with pytest.warns(od.DispersionWarning, match=f"XX.S02: .*{cause}"):
