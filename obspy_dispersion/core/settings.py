@@ -38,6 +38,11 @@ def option(default: Any, check: Check, meaning: str) -> Any:
     return field(default=default, metadata={"check": check, "meaning": meaning})
 
 
+def form_option(meaning: str) -> Any:
+    """The switch between our form of a method and the published one. `--settings` passes it between methods."""
+    return option("stable", OneOf(("stable", "paper")), meaning)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """`given` holds the options that the caller set. Through `measure`, some may be another estimator's."""

@@ -4,15 +4,13 @@ from dataclasses import dataclass
 
 from obspy_dispersion.core.checks import OneOf, switch
 from obspy_dispersion.core.errors import OptionError
-from obspy_dispersion.core.settings import option
+from obspy_dispersion.core.settings import form_option, option
 from obspy_dispersion.trains.train import TrainSettings
 
 
 @dataclass(frozen=True, kw_only=True)
 class EarthquakeSettings(TrainSettings):
-    form: str = option(
-        "stable",
-        OneOf(("stable", "paper")),
+    form: str = form_option(
         "'stable' windows each record period by period, and fits a curved wavefront to the stations that agree. "
         "'paper' transforms the records whole, and fits a plane wave to all the stations alike.",
     )

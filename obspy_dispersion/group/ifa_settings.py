@@ -4,15 +4,13 @@ from dataclasses import dataclass
 
 from obspy_dispersion.core.checks import OneOf, positive, whole
 from obspy_dispersion.core.errors import OptionError
-from obspy_dispersion.core.settings import option
+from obspy_dispersion.core.settings import form_option, option
 from obspy_dispersion.group.record import GroupSettings
 
 
 @dataclass(frozen=True, kw_only=True)
 class IfaSettings(GroupSettings):
-    form: str = option(
-        "stable",
-        OneOf(("stable", "paper")),
+    form: str = form_option(
         "'stable' normalises the step, and works an octave at a time in both directions. 'paper' is one pass with a "
         "fixed step over the wave train, and raises an error if a given alpha makes it diverge.",
     )

@@ -22,7 +22,7 @@ from obspy import Inventory, Stream, UTCDateTime
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.checks import OneOf
 from obspy_dispersion.core.public import public
-from obspy_dispersion.core.settings import option
+from obspy_dispersion.core.settings import form_option, option
 from obspy_dispersion.microtremor.pairs import hermitian
 from obspy_dispersion.microtremor.ring_curve import (
     RingDiagnostics,
@@ -60,9 +60,7 @@ class CcaSettings(RingSettings):
         "How the CCA coefficient gives kr. 'exact' inverts its Bessel functions, and allows for uneven spacing and "
         "aliased orders. The others are the long-wavelength forms of Cho and others (2006) and of Yokoi.",
     )
-    form: str = option(
-        "stable",
-        OneOf(("stable", "paper")),
+    form: str = form_option(
         "'paper' is the plain ratio of Yokoi's slides: equal weights, J0² / J1² whatever the number of sensors, and a "
         "correction for noise only with a centre. Its difference from 'stable' is added to `sigma`.",
     )

@@ -13,7 +13,7 @@ from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.checks import OneOf
 from obspy_dispersion.core.errors import UnsuitableError
 from obspy_dispersion.core.public import public
-from obspy_dispersion.core.settings import option
+from obspy_dispersion.core.settings import form_option, option
 from obspy_dispersion.core.threads import in_threads
 from obspy_dispersion.microtremor.pairs import Pairs, hermitian, overlapping, pairs_of, require_vertical
 from obspy_dispersion.microtremor.wavenumbers import allowed_wavenumbers, finish_array, follow_ridge
@@ -55,9 +55,7 @@ class FkSettings(StackSettings):
         OneOf(("high-resolution", "conventional")),
         "Capon's (1969) beam 1 / sᴴC⁻¹s, or the conventional sᴴCs.",
     )
-    form: str = option(
-        "stable",
-        OneOf(("stable", "paper")),
+    form: str = form_option(
         "'stable' follows one ridge of peaks, and corrects it for waves from all sides. 'paper' takes the highest peak "
         "at each frequency, as it is.",
     )

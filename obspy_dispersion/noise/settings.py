@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from obspy_dispersion.core.checks import OneOf, checked_where_used, positive, switch
 from obspy_dispersion.core.errors import OptionError
-from obspy_dispersion.core.settings import option
+from obspy_dispersion.core.settings import form_option, option
 from obspy_dispersion.ingest.correlation import CorrelationSettings
 from obspy_dispersion.picking.guide import GuideSettings
 from obspy_dispersion.spectra.settings import ENGINE_OPTIONS, StackSettings
@@ -25,9 +25,7 @@ class AkiSettings(StackSettings, CorrelationSettings, GuideSettings):
         "Fit the whole spectrum (Menke 2013), or read the velocity at its zero crossings (Ekström, Abers and Webb "
         "2009).",
     )
-    form: str = option(
-        "stable",
-        OneOf(("stable", "paper")),
+    form: str = form_option(
         "'paper' is the method of Menke's (2013) note. It counts the zero crossings one by one, and then fits a "
         "velocity at each frequency and a single amplitude. It mutes no lag, takes each pair on its own, and needs "
         "`vmin`, `vmax` and the band.",
