@@ -240,12 +240,12 @@ def _finished_points(pair: Pair, fit: Fit, branches: Branches) -> Points:
     if pair.on_line:
         errors.append(ErrorTerm("the noise's direction", quality.direction_error(pair, agreement), judged=False))
 
-    least_phase = np.where(pair.holds_other_wave, quality.LEAST_HORIZONTAL_PHASE, quality.LEAST_VERTICAL_PHASE)
+    too_short = quality.too_short(pair.holds_other_wave, phase)
     excess = quality.excess_steepness(pair)
     drifted = quality.phase_drift(pair, excess) > LARGEST_PHASE_DRIFT
     risen = np.logical_or.accumulate(rise * phase > LARGEST_PHASE_DRIFT)
     rules = [
-        Rule("the path is too short for the wavelength", Flag.LONG_WAVELENGTH, phase < least_phase),
+        Rule("the path is too short for the wavelength", Flag.LONG_WAVELENGTH, too_short),
         Rule(
             "the phase is so uncertain that it could slip", Flag.UNCERTAIN, fit_error * phase > LARGEST_FIT_PHASE_ERROR
         ),

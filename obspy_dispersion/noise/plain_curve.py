@@ -14,7 +14,7 @@ from obspy_dispersion.noise.crossings import Crossings, sign_changes
 from obspy_dispersion.noise.diagnostics import plain_diagnostics
 from obspy_dispersion.noise.inputs import PairInput
 from obspy_dispersion.noise.numbering import evenly_spaced
-from obspy_dispersion.noise.pair import LEAST_BAND_POINTS, Pair, Spectrum
+from obspy_dispersion.noise.pair import LEAST_BAND_POINTS, Spectrum
 from obspy_dispersion.noise.phase import measure_phase
 from obspy_dispersion.noise.plain_fit import PlainFit, fit_plain, through_crossings, try_offsets
 from obspy_dispersion.noise.settings import AkiSettings
@@ -84,9 +84,10 @@ def plain_curve(source: PairInput) -> DispersionCurve:
         ]
     phase = pair.omega_r(at) / velocity
     errors.append(ErrorTerm("the near field", quality.near_field_shift(pair.is_horizontal, phase)))
+    too_short = quality.too_short(pair.is_horizontal, phase)
     rules = [
         Rule("the numbering of the crossings is in doubt", Flag.AMBIGUOUS, bool(doubts)),
-        Rule("the path is too short for the wavelength", Flag.LONG_WAVELENGTH, _too_short(pair, phase)),
+        Rule("the path is too short for the wavelength", Flag.LONG_WAVELENGTH, too_short),
         Rule("the phase runs backward", Flag.JUMP, np.gradient(phase) < 0),
         Rule("outside vmin and vmax", Flag.OUT_OF_RANGE, settings.out_of_range(velocity)),
     ]
@@ -126,7 +127,3 @@ def _noise_error(fit: PlainFit) -> Array:
     autocovariance = np.correlate(fit.noise, fit.noise, "full")[fit.noise.size - 1 :] / fit.noise.size
     variance = np.sum(fit.operator @ scipy.linalg.toeplitz(autocovariance) * fit.operator, axis=1)
     return np.sqrt(np.maximum(variance, 0)) / fit.velocity
-
-
-def _too_short(pair: Pair, phase: Array) -> Array:
-    return phase < (quality.LEAST_HORIZONTAL_PHASE if pair.is_horizontal else quality.LEAST_VERTICAL_PHASE)

@@ -79,6 +79,11 @@ def direction_error(pair: Pair, agreement: Agreement) -> Array:
     return np.hypot(along, OBLIQUE_BEAM_ERROR * beam)
 
 
+def too_short(holds_other_wave: Array | bool, phase: Array) -> Array:
+    """Where the path is too few wavelengths long for its `phase`, ωr/c, to give a velocity."""
+    return phase < np.where(holds_other_wave, LEAST_HORIZONTAL_PHASE, LEAST_VERTICAL_PHASE)
+
+
 def near_field_error(pair: Pair) -> Array:
     return near_field_shift(pair.holds_other_wave, pair.phase)
 
