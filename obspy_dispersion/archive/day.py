@@ -16,6 +16,7 @@ from obspy_dispersion.archive.reading import Reading, read_stations
 from obspy_dispersion.archive.spans import Span, seconds_in
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import DispersionError
+from obspy_dispersion.core.terms import DAY
 from obspy_dispersion.ingest.channels import read_channels
 from obspy_dispersion.ingest.quality import flat_samples
 from obspy_dispersion.ingest.segments import NS
@@ -25,7 +26,7 @@ from obspy_dispersion.spectra.cross_spectra import CrossSpectra, stacks_of, with
 from obspy_dispersion.spectra.crossing_stack import CrossingStack
 from obspy_dispersion.spectra.daily import windows_within
 from obspy_dispersion.spectra.engine import settle_corrections, stack_windows
-from obspy_dispersion.spectra.plan import DAY, Plan
+from obspy_dispersion.spectra.plan import Plan
 from obspy_dispersion.spectra.settings import StackSettings
 
 LEAST_USED_SHARE = 0.75  # of a day's windows; screening that takes more than the rest is reported (by judgement)

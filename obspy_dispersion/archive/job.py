@@ -25,6 +25,7 @@ from obspy_dispersion.archive.settings import STATION_BLOCK, ArchiveSettings
 from obspy_dispersion.core.errors import DispersionError, OptionError
 from obspy_dispersion.core.frozen import freeze
 from obspy_dispersion.core.settings import only
+from obspy_dispersion.core.terms import DAY
 from obspy_dispersion.ingest.inventory import active_stations
 from obspy_dispersion.ingest.survey import USABLE_NYQUIST
 from obspy_dispersion.results.layout import separations
@@ -32,7 +33,7 @@ from obspy_dispersion.results.sensor import station_of
 from obspy_dispersion.spectra.calibration import as_calibration, as_setting
 from obspy_dispersion.spectra.cross_spectra import settings_difference
 from obspy_dispersion.spectra.memory import require_memory
-from obspy_dispersion.spectra.plan import BLOCKS, DAY, Plan, resolve_plan
+from obspy_dispersion.spectra.plan import BLOCKS, Plan, resolve_plan
 from obspy_dispersion.spectra.settings import StackSettings
 
 # In an array's time block, end to end. With fewer, their overlap would tie each block to the next (by judgement).

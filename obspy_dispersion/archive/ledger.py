@@ -8,12 +8,12 @@ from obspy import UTCDateTime
 
 from obspy_dispersion.archive.day import Account
 from obspy_dispersion.archive.failures import name_some
+from obspy_dispersion.core.terms import DAY
 from obspy_dispersion.io.document import dump
 from obspy_dispersion.io.files import PathName, write_bytes
 from obspy_dispersion.results.sensor import station_of
 from obspy_dispersion.spectra.cross_spectra import CrossSpectra, stacks_of, with_stacks
 from obspy_dispersion.spectra.daily import shares_of
-from obspy_dispersion.spectra.plan import DAY
 
 SUMMARY_VERSION = 1  # of the file's layout
 SPAN_ADVICE = (

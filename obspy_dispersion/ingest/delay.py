@@ -8,12 +8,12 @@ from obspy import UTCDateTime
 from obspy.core import Stats
 
 from obspy_dispersion.core.errors import DispersionError, warn
+from obspy_dispersion.core.terms import DAY
 
 SAME_INSTANT = 2e-6  # s; ObsPy keeps times to a microsecond
 PICKING_LEEWAY = 0.25  # of the delay; an origin time picked so near to the pre-trigger's end means that (by judgement)
 # The scalars of times that SEG-Y allows. Before revision 1 those bytes were free, and may hold anything.
 TIME_SCALARS = (10, 100, 1000, 10_000)
-DAY_SECONDS = 86400  # a header gives only the time of day
 LONGEST_DELAY = 1e6  # s; no logger waits for days after its trigger (by judgement)
 
 
@@ -44,7 +44,7 @@ def _seg2_second(stats: Stats) -> float:
     if len(clock) == 3 and len(re.findall(r"[^, ./-]+", str(stats.seg2.get("ACQUISITION_DATE", "")))) >= 3:
         return clock[2]
     from_clock, from_midnight = (
-        abs((stats.starttime.timestamp - time + DAY_SECONDS / 2) % DAY_SECONDS - DAY_SECONDS / 2)
+        abs((stats.starttime.timestamp - time + DAY / 2) % DAY - DAY / 2)
         for time in (3600 * clock[0] + 60 * clock[1] + clock[2], 0)
     )
     return clock[2] if from_clock < from_midnight else 0.0

@@ -6,8 +6,9 @@ import numpy as np
 from obspy import UTCDateTime
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.terms import DAY
 from obspy_dispersion.ingest.segments import NS
-from obspy_dispersion.spectra.plan import DAY, Plan
+from obspy_dispersion.spectra.plan import Plan
 
 # By station (NET.STA) and date: the windows used, and the windows asked for.
 DailyWindows = Mapping[str, Mapping[str, tuple[int, int]]]

@@ -10,12 +10,12 @@ import numpy as np
 from obspy_dispersion.core.arrays import Array
 from obspy_dispersion.core.errors import OptionError
 from obspy_dispersion.core.frozen import freeze
+from obspy_dispersion.core.terms import DAY
 from obspy_dispersion.ingest.segments import NS
 from obspy_dispersion.numerics.scales import slowest_group_velocity
 from obspy_dispersion.numerics.tapers import end_taper, named_window
 from obspy_dispersion.spectra.settings import StackSettings
 
-DAY = 86400  # s
 BLOCKS = 12  # sub-stacks kept for the jackknife; its error is then itself good to 1 / √(2 · 11), about 20%
 # Each divides a day and holds a whole number of samples at the usual rates.
 ROUND_LENGTHS = (0.1, 0.2, 0.4, 1, 2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 40, 60, 80, 120, 160, 240, 300, 400, 600, 900)

@@ -10,11 +10,11 @@ from obspy.geodetics import kilometers2degrees
 from scipy import fft
 
 from obspy_dispersion.core.arrays import Array
+from obspy_dispersion.core.terms import DAY
 from obspy_dispersion.ingest.correlation import MARK
 from obspy_dispersion.numerics.tapers import band_pass
 from obspy_dispersion.results.layout import separations
 from obspy_dispersion.results.sensor import Sensor
-from obspy_dispersion.spectra.plan import DAY
 
 SAMPLES_PER_PERIOD = 2.5  # of the highest frequency, which then lies at 80% of Nyquist
 # The band's ends are tapered over this ratio, or the correlation would ring (by judgement).
